@@ -1,0 +1,1 @@
+"""Routing policies, the interface that they share, and the OpenFlow application that runs them."""

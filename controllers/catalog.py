@@ -1,0 +1,60 @@
+"""The name table of policies, and the way from a spec to a policy."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+from controllers.guard import guarded
+from controllers.network import Network
+from controllers.policy import PathPolicy, SplitPolicy
+from topos.errors import InputError
+from topos.spec import Spec, random_stream
+from topos.topology import Topology
+
+# Loaded by name, so that a run imports only what its own policy needs.
+POLICIES = {
+    "spf": "controllers.policies.spf:Spf",
+    "ecmp": "controllers.policies.ecmp:Ecmp",
+    "wcmp": "controllers.policies.wcmp:Wcmp",
+    "niagara": "controllers.policies.niagara:Niagara",
+    "namp": "controllers.policies.namp:Namp",
+    "joint": "controllers.policies.joint:Joint",
+    "mlb": "controllers.policies.mlb:Mlb",
+    "mlb-adaptive": "controllers.policies.mlb_adaptive:MlbAdaptive",
+    "worst-fit": "controllers.policies.fit:WorstFit",
+    "first-fit": "controllers.policies.fit:FirstFit",
+    "best-fit": "controllers.policies.fit:BestFit",
+    "hedera": "controllers.policies.hedera:Hedera",
+}
+ENTRY_POINT_GROUP = "testbed.policies"
+
+AnyPolicy = SplitPolicy | PathPolicy
+CustomPolicies = Mapping[str, type[AnyPolicy]]
+
+
+@cache
+def installed_policies() -> dict[str, str]:
+    """Ours, then those that other packages register."""
+    registered = {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+    return POLICIES | {name: value for name, value in registered.items() if name not in POLICIES}
+
+
+def policy_class(spec: Spec, custom: CustomPolicies | None = None) -> type[AnyPolicy]:
+    own = {**POLICIES, **(custom or {})}
+    found = spec.lookup(own if spec.name.lower() in own else installed_policies() | own, "policy")
+    if isinstance(found, str):
+        try:
+            found = EntryPoint(spec.name, found, ENTRY_POINT_GROUP).load()
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"the policy {spec.name} ({found}) cannot be loaded: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, SplitPolicy | PathPolicy)):
+        raise InputError(f"the policy {spec.name} must be a subclass of SplitPolicy or PathPolicy")
+    if found.__abstractmethods__:
+        raise InputError(f"the policy {spec.name} must define {min(found.__abstractmethods__)}()")
+    return found
+
+
+def build_policy(text: str, topology: Topology, seed: int = 1, custom: CustomPolicies | None = None) -> AnyPolicy:
+    spec = Spec.parse(text)
+    kind = policy_class(spec, custom)
+    return guarded(kind, Network(topology), spec.params(kind.Params), random_stream(seed, "policy"))

@@ -1,0 +1,72 @@
+"""Runs a path policy for any engine: tracks live flows and checks every decision."""
+
+from collections.abc import Sequence
+
+from controllers.guard import PolicyError, guarded
+from controllers.network import LinkChange, Path
+from controllers.policy import Counters, Flow, PathPolicy
+
+
+class FlowScheduler:
+    def __init__(self, policy: PathPolicy) -> None:
+        self.policy = policy
+        self.network = policy.network
+        self.live: dict[Flow, Path | None] = {}  # None while the network has no path for the flow
+
+    def start(self, flow: Flow) -> Path | None:
+        path = None
+        if self.network.connects(flow.src, flow.dst):
+            path = self._checked(flow, guarded(self.policy.route, flow))
+        self.live[flow] = path
+        return path
+
+    def end(self, flow: Flow) -> None:
+        path = self.live.pop(flow, None)
+        if path is not None:
+            guarded(self.policy.flow_ended, flow, path)
+
+    def change_links(self, change: LinkChange) -> dict[Flow, Path | None]:
+        """Apply the change, and route again the flows that have no live path."""
+        self.network.apply(change)
+        guarded(self.policy.links_changed, change.links)
+        host_to_host = self.network.topology.host_to_host
+        cut = [
+            flow
+            for flow, path in self.live.items()
+            if path is None or not self.network.is_live(host_to_host(flow.src, flow.dst, path))
+        ]
+        for flow in cut:
+            self.end(flow)
+        return {flow: self.start(flow) for flow in cut}
+
+    def flows_to_poll(self) -> list[Flow]:
+        return [flow for flow in guarded(list, guarded(self.policy.flows_to_poll)) if self.live.get(flow)]
+
+    def hear(self, counters: Counters) -> dict[Flow, Path]:
+        """Hand the counters to the policy; return the flows that it moves."""
+        moved = {}
+        for flow, answer in (guarded(self.policy.counters, counters) or {}).items():
+            if self.live.get(flow) is not None and (path := self._checked(flow, answer)) != self.live[flow]:
+                moved[flow] = self.live[flow] = path
+        return moved
+
+    def _checked(self, flow: Flow, answer: Sequence[int]) -> Path:
+        network = self.network
+        visited = [flow.src_switch]
+        try:
+            path = tuple(answer)
+            for link in path:
+                if link < 0 or network.tail[link] != visited[-1]:
+                    raise ValueError(f"link {link} does not leave {visited[-1]}")
+                if not network.up[link]:
+                    raise ValueError(f"link {link} is down")
+                if network.head[link] in visited:
+                    raise ValueError(f"it returns to {network.head[link]}")
+                visited.append(network.head[link])
+            if visited[-1] != flow.dst_switch:
+                raise ValueError(f"it ends at {visited[-1]}")
+        except (TypeError, IndexError, ValueError) as error:
+            cause = error if isinstance(error, ValueError) else "a path is a sequence of link numbers"
+            ends = f"from {flow.src_switch} to {flow.dst_switch}"
+            raise PolicyError(f"the policy's path {answer!r} {ends} is not usable: {cause}") from None
+        return path

@@ -1,0 +1,139 @@
+"""The os-ken application. It only adapts events: every decision is the `Controller`'s."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from os_ken import cfg
+from os_ken.base import app_manager
+from os_ken.controller import event, ofp_event
+from os_ken.controller.handler import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from controllers.openflow.control import PacketIn
+from controllers.openflow.controller import Controller
+from topos.errors import RunError
+
+_REPLIES = [ofp_event.EventOFPPortStatsReply, ofp_event.EventOFPFlowStatsReply, ofp_event.EventOFPAggregateStatsReply]
+
+
+class _Call(event.EventBase):
+    def __init__(self, call: Callable[[], None]) -> None:
+        super().__init__()
+        self.call = call
+
+
+class TestbedApp(app_manager.OSKenApp):
+    OFP_VERSIONS = (ofp.OFP_VERSION,)
+
+    def __init__(self, controller: Controller, fail: Callable[[Exception], None], stopwatch: Callable[[], float]) -> None:
+        super().__init__()
+        self.controller, self._fail, self._stopwatch = controller, fail, stopwatch
+        self.busy_seconds = 0.0
+        self._datapaths: dict[int, Any] = {}
+        self._timer_changed = threading.Event()
+        self._timer_set_for = float("inf")
+
+    def _handle(self, call: Callable[..., None], *arguments: Any) -> None:
+        """os-ken would only log a handler's exception and carry on, leaving a run that measures nothing."""
+        started = self._stopwatch()
+        try:
+            call(*arguments)
+            self.controller.channel.flush()
+        except Exception as error:
+            self._fail(error)
+        self.busy_seconds += self._stopwatch() - started
+        if (due := self.controller.next_tick()) != self._timer_set_for:
+            self._timer_set_for = due
+            self._timer_changed.set()
+
+    def post(self, call: Callable[[], None]) -> None:
+        """Run `call` in the event loop, from any thread."""
+        self.send_event(self.name, _Call(call))
+
+    def run_timer(self) -> None:
+        while True:
+            self._timer_changed.clear()
+            wait = self._timer_set_for - self.controller.clock()
+            if wait <= 0:
+                self.post(self.controller.tick)
+            self._timer_changed.wait(min(wait, 3600) if wait > 0 else 1)
+
+    @set_ev_cls(_Call)
+    def _on_call(self, ev: _Call) -> None:
+        self._handle(ev.call)
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
+    def _on_state_change(self, ev: Any) -> None:
+        datapath = ev.datapath
+        if ev.state == MAIN_DISPATCHER:
+            self._datapaths[datapath.id] = datapath
+            ports = [port for port in datapath.ports if port < ofp.OFPP_MAX]
+            self._handle(self.controller.switch_up, datapath.id, ports, datapath.send)
+        elif self._datapaths.get(datapath.id) is datapath:
+            del self._datapaths[datapath.id]
+            self._handle(self.controller.switch_down, datapath.id)
+
+    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
+    def _on_packet_in(self, ev: Any) -> None:
+        message = self._counted(ev)
+        arrived = self.controller.clock() - (time.time() - ev.timestamp)
+        packet = PacketIn(arrived, message.datapath.id, message.match["in_port"], bytes(message.data), message.table_id)
+        self._handle(self.controller.packet_in, packet)
+
+    @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
+    def _on_barrier_reply(self, ev: Any) -> None:
+        message = self._counted(ev)
+        self._handle(self.controller.channel.answered, message.datapath.id, message.xid)
+
+    @set_ev_cls(_REPLIES, MAIN_DISPATCHER)
+    def _on_stats_reply(self, ev: Any) -> None:
+        message = self._counted(ev)
+        more = bool(message.flags & ofp.OFPMPF_REPLY_MORE)
+        self._handle(self.controller.channel.answered, message.datapath.id, message.xid, message.body, more)
+
+    @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
+    def _on_port_status(self, ev: Any) -> None:
+        message = self._counted(ev)
+        port = message.desc
+        down = message.reason == ofp.OFPPR_DELETE or port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+        if port.port_no < ofp.OFPP_MAX:
+            self._handle(self.controller.port_changed, message.datapath.id, port.port_no, not down)
+
+    @set_ev_cls(ofp_event.EventOFPFlowRemoved, MAIN_DISPATCHER)
+    def _on_flow_removed(self, ev: Any) -> None:
+        message = self._counted(ev)
+        if message.reason == ofp.OFPRR_IDLE_TIMEOUT:
+            self._handle(self.controller.rule_expired, message.cookie)
+
+    @set_ev_cls(ofp_event.EventOFPErrorMsg, [CONFIG_DISPATCHER, MAIN_DISPATCHER])
+    def _on_error(self, ev: Any) -> None:
+        message = ev.msg
+        cause = ofp.ofp_error_code_to_str(message.type, getattr(message, "code", 0))
+        self._fail(RunError(f"switch {message.datapath.id} refused an OpenFlow message: {cause}"))
+
+    def _counted(self, ev: Any) -> Any:
+        self.controller.channel.count(ev.msg.buf)
+        return ev.msg
+
+
+def serve(
+    controller: Controller,
+    host: str,
+    port: int,
+    fail: Callable[[Exception], None],
+    stopwatch: Callable[[], float] = time.perf_counter,
+) -> TestbedApp:
+    """Start os-ken in this process. Its threads never end, so the caller leaves by `os._exit`."""
+    manager = app_manager.AppManager.get_instance()
+    manager.load_apps(["os_ken.controller.ofp_handler"])
+    options = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", str(port)]
+    cfg.CONF(args=options, default_config_files=[], default_config_dirs=[])
+    cfg.CONF.set_override("socket_timeout", 3600.0)  # a switch that is busy with rules is not dead
+    app = manager.instantiate(TestbedApp, controller, fail, stopwatch)
+    app.start()
+    manager.instantiate_apps(**manager.create_contexts())
+    threading.Thread(target=app.run_timer, daemon=True).start()
+    app.post(controller.tick)
+    return app

@@ -1,0 +1,82 @@
+"""The connections to the switches: batches what is sent, pairs replies with requests, counts both."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from controllers.openflow import rules
+
+_NAMES = {value: name[5:].lower() for name, value in vars(ofp).items() if name.startswith("OFPT_")}
+_MULTIPART_NAMES = {ofp.OFPMP_FLOW: "flow_stats", ofp.OFPMP_PORT_STATS: "port_stats", ofp.OFPMP_AGGREGATE: "rule_count"}
+
+Replies = list[tuple[int, Any]]  # (dpid, body)
+
+
+def _type_name(message: bytes) -> str:
+    name = _NAMES[message[1]]
+    if name.startswith("multipart"):
+        return name.replace("multipart", _MULTIPART_NAMES.get(message[9], "multipart"))
+    return name
+
+
+class Channel:
+    def __init__(self) -> None:
+        self.connections: dict[int, Callable[[bytes], object]] = {}
+        self._traffic: defaultdict[str, list[int]] = defaultdict(lambda: [0, 0])  # by type: messages, bytes
+        self._outbox: defaultdict[int, list[bytes]] = defaultdict(list)
+        self._awaited: dict[int, tuple[Replies, set[int], Callable[[Replies], None]]] = {}
+        self._xids = count(1)
+
+    def count(self, message: bytes) -> None:
+        totals = self._traffic[_type_name(message)]
+        totals[0] += 1
+        totals[1] += len(message)
+
+    def take_counts(self) -> dict[str, dict[str, int]]:
+        """Messages and bytes by type, in both directions, since the last call."""
+        counts = {name: {"count": n, "bytes": size} for name, (n, size) in sorted(self._traffic.items())}
+        self._traffic.clear()
+        return counts
+
+    def send(self, dpid: int, messages: Iterable[bytes]) -> None:
+        for message in messages:
+            self.count(message)
+            self._outbox[dpid].append(message)
+
+    def ask(self, requests: Sequence[tuple[int, Any]], then: Callable[[Replies], None]) -> None:
+        """Send (dpid, request) pairs, and call `then` once all are answered."""
+        replies: Replies = []
+        open_xids: set[int] = set()
+        for dpid, request in requests:
+            xid = next(self._xids) % 2**32
+            open_xids.add(xid)
+            self._awaited[xid] = (replies, open_xids, then)
+            self.send(dpid, [rules.encode(request, xid)])
+        if not requests:
+            then(replies)
+
+    def when_applied(self, dpids: Iterable[int], then: Callable[[], None]) -> None:
+        """Call `then` once these switches have carried out all that they were sent."""
+        self.ask([(dpid, rules.barrier_request()) for dpid in dpids], lambda _: then())
+
+    def answered(self, dpid: int, xid: int, body: Any = None, more: bool = False) -> None:
+        if xid in self._awaited:
+            replies, open_xids, then = self._awaited[xid]
+            replies.append((dpid, body))
+            if not more:
+                del self._awaited[xid]
+                open_xids.remove(xid)
+                if not open_xids:
+                    then(replies)
+
+    def forget_requests(self) -> None:
+        self._awaited.clear()
+
+    def flush(self) -> None:
+        while self._outbox:
+            dpid, messages = self._outbox.popitem()
+            if dpid in self.connections:
+                self.connections[dpid](b"".join(messages))

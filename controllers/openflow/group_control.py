@@ -1,0 +1,95 @@
+"""Knowledge of live flow groups, for splitting policies."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import permutations
+
+import numpy as np
+
+from controllers.group_scheduler import GroupScheduler
+from controllers.guard import guarded
+from controllers.network import LinkChange
+from controllers.openflow import packets
+from controllers.openflow.channel import Channel
+from controllers.openflow.control import Control, PacketIn, Setting
+from controllers.openflow.forwarding import group_cookie
+from controllers.policy import Counters, Group, SplitPolicy, Splits
+
+_IDLE_SECONDS = 30  # ends a group that was not declared
+_UNDECLARED_DEMAND = 1e6  # any value does, as long as all groups have the same
+
+
+class GroupControl(Control):
+    """A group starts with its first packet. It ends when its declared demand is met, or else when idle."""
+
+    def __init__(self, channel: Channel, policy: SplitPolicy, setting: Setting) -> None:
+        super().__init__(channel, policy, setting, per_flow=False)
+        groups = setting.declared.groups if setting.declared else []
+        self.scheduler = GroupScheduler(policy, setting.table_size, groups)
+        if not setting.declared:
+            pairs = permutations(setting.wiring.topology.edge_switches, 2)
+            groups = [Group(i, *pair, _UNDECLARED_DEMAND, math.inf) for i, pair in enumerate(pairs)]
+            self.scheduler.stand_by(groups)
+        self._idle_timeout = 0 if setting.declared else _IDLE_SECONDS
+        self._between = {(group.src_switch, group.dst_switch): group for group in groups}
+        self._by_cookie = {group_cookie(group): group for group in groups}
+        self._installed: dict[Group, Splits] = {}
+        self._held: dict[Group, list[Callable[[], None]]] = {}  # while a group's rules are on their way
+        self._install(self.scheduler.start_due(0.0))
+
+    def _install(self, planned: dict[Group, Splits]) -> None:
+        for group in planned:  # first, since the new entries may need the room
+            if group in self._installed:
+                self.forwarding.remove_group(group, self._installed[group])
+        for group, splits in planned.items():
+            self._installed[group] = splits
+            self._held.setdefault(group, [])
+            self.forwarding.install_group(group, splits, self._idle_timeout)
+
+        def open_groups() -> None:
+            for group, splits in planned.items():
+                if self._installed.get(group) is splits:
+                    self.forwarding.open_group(group, splits, self._idle_timeout)
+                    for release in self._held.pop(group):
+                        release()
+
+        switches = {switch for splits in planned.values() for switch in splits}
+        self.channel.when_applied([self.wiring.dpid[switch] for switch in switches], open_groups)
+
+    def packet_in(self, packet: PacketIn, clock: Callable[[], float]) -> None:
+        if (parsed := packets.read_flow(packet.frame)) is None:
+            return
+        key, edge_of = parsed[0], self.wiring.topology.edge_of
+        src, dst = (edge_of.get(self.wiring.host_with.get(ip, ""), "") for ip in (key.src, key.dst))
+        if (group := self._between.get((src, dst))) is None:
+            return
+        if group not in self._installed:
+            declared = self.setting.declared
+            self._install(self.scheduler.start_due(group.start) if declared else self.scheduler.start([group]))
+            if group in self._held:
+                self._held[group].append(lambda: self.setup_delays.append(clock() - packet.time))
+        if group in self._held:
+            self._held[group].append(lambda: self.release(packet))
+        elif group in self._installed:
+            self.release(packet)
+        else:
+            self.send_by_default_route(packet, key.dst)
+
+    def end_groups(self, groups: Iterable[Group]) -> None:
+        for group in groups:
+            self.scheduler.end(group)
+            self._held.pop(group, None)
+            if group in self._installed:
+                self.forwarding.remove_group(group, self._installed.pop(group))
+
+    def rule_expired(self, cookie: int) -> None:
+        group = self._by_cookie.get(cookie)
+        if group is not None and group in self._installed:
+            self.end_groups([group])
+            self.scheduler.stand_by([group])
+
+    def reroute(self, change: LinkChange) -> None:
+        self._install(self.scheduler.change_links(change))
+
+    def hear_counters(self, time: float, interval: float, utilization: np.ndarray) -> None:
+        guarded(self.policy.counters, Counters(time, interval, utilization, {}))

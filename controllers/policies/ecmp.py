@@ -1,0 +1,20 @@
+"""Equal-cost multipath."""
+
+from collections.abc import Iterator, Sequence
+
+from controllers.policy import Group, Split, SplitPolicy, Splits
+from controllers.tables import Tables
+
+
+class Ecmp(SplitPolicy):
+    """Hashes flows evenly over the next hops on shortest paths."""
+
+    obeys_table_size = False
+
+    def split(self, groups: Sequence[Group], tables: Tables) -> Iterator[Splits]:
+        for group in groups:
+            hops = self.network.next_hops(group.dst_switch)
+            yield {
+                switch: Split(hops[switch], (1,) * len(hops[switch]))
+                for switch in self.network.choices(group.src_switch, group.dst_switch)
+            }

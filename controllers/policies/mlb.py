@@ -1,0 +1,110 @@
+"""Multinomial-logit routing with a fixed gamma, flow by flow."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from controllers.policies.logit import CostGraph, LogitRouting, cut_loops, first_true
+from controllers.policy import Counters, Flow, PathPolicy
+from topos import limits
+from topos.errors import InputError
+from topos.spec import Duration, Params, default
+
+_MOST_SWITCHES = 2000  # W is a dense matrix
+
+
+class LogitParams(Params):
+    # Utilization alone is zero on an idle network, where the sum over all walks diverges.
+    base: float = Field(default=0.08, ge=1e-6, le=1e6)
+    interval: Duration = default("1s")
+    solver: Literal["inverse", "distance-vector"] = "inverse"
+
+
+class MlbParams(LogitParams):
+    gamma: float = Field(default=32, ge=1e-6, le=1e9)
+    cost: Literal["utilization", "hops", "delay"] = "utilization"
+
+
+class LogitPolicy(PathPolicy):
+    """Samples each flow's path from the logit model over the present link costs."""
+
+    gamma: float
+
+    def setup(self) -> None:
+        limits.check_limit(len(self.network.switches), _MOST_SWITCHES, "switches for logit routing")
+        self.interval = self.params.interval
+        self.index = {switch: i for i, switch in enumerate(self.network.switches)}
+        self.utilization = np.zeros(len(self.network.rate))
+        self._walks = self._looped = 0
+        self.measure_costs()
+
+    def link_costs(self) -> np.ndarray:
+        return self.params.base + self.utilization
+
+    def measure_costs(self) -> None:
+        network = self.network
+        self.links = np.array([link for s in network.switches for link in network.links_from(s)], dtype=int)
+        tail, head = (
+            np.array([self.index[end[link]] for link in self.links], dtype=int)
+            for end in (network.tail, network.head)
+        )
+        self.graph = CostGraph(len(self.index), tail, head, self.link_costs()[self.links])
+
+    def routing_at(self, gamma: float) -> LogitRouting:
+        return LogitRouting(self.graph, gamma, self.params.solver == "distance-vector")
+
+    def use_gamma(self, gamma: float) -> None:
+        self.gamma = gamma
+        self.routing = self.routing_at(gamma)
+
+    def route(self, flow: Flow) -> list[int]:
+        walk = self.routing.walk(self.index[flow.src_switch], self.index[flow.dst_switch], self.rng)
+        path = cut_loops(walk, self.graph.tail, self.graph.head)
+        self._walks += 1
+        self._looped += len(path) < len(walk)
+        return self.links[path].tolist()
+
+    def summary(self) -> dict[str, float]:
+        return {"walks": self._walks, "walks_with_loops": self._looped, "gamma": self.gamma}
+
+
+class Mlb(LogitPolicy):
+    """Logit routing: a path's chance falls as exp(-gamma * cost). Cost is base + utilization, hops or ms."""
+
+    Params = MlbParams
+
+    def setup(self) -> None:
+        network = self.network
+        if self.params.cost == "delay":
+            for link in (link for switch in network.switches for link in network.links_from(switch)):
+                if not network.delay[link]:
+                    ends = f"{network.tail[link]} - {network.head[link]}"
+                    raise InputError(f"mlb: cost=delay needs a delay on every link, and {ends} has none")
+        super().setup()
+        # Load and failures only lower the spectral radius, so the idle network decides.
+        if not self.graph.converges(self.params.gamma):
+            least = first_true(self.graph.converges, self.params.gamma, 1e-6)
+            digits = 10 ** (3 - math.floor(math.log10(least)))
+            raise InputError(
+                f"mlb: gamma={self.params.gamma:g} is too small for the sum over all walks to converge "
+                f"on this network; the least gamma that works is {math.ceil(least * digits) / digits:g}"
+            )
+        self.use_gamma(self.params.gamma)
+        self.series.append((0.0, "gamma", self.gamma))
+
+    def link_costs(self) -> np.ndarray:
+        if self.params.cost == "hops":
+            return np.ones(len(self.network.rate))
+        return np.array(self.network.delay) * 1e3 if self.params.cost == "delay" else super().link_costs()
+
+    def links_changed(self, links: Sequence[int]) -> None:
+        self.measure_costs()
+        self.use_gamma(self.gamma)
+
+    def counters(self, counters: Counters) -> None:
+        self.utilization = counters.utilization
+        self.links_changed(())
+        self.series.append((counters.time, "gamma", self.gamma))

@@ -1,0 +1,94 @@
+"""Niagara (Kang et al., Efficient Traffic Splitting on Commodity Switches)."""
+
+import heapq
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from controllers.policies.ideal_weights import Ideal, IdealParams, IdealWeightPolicy, leave_out_lightest
+from controllers.policies.niagara_suffix import suffix_curve, suffix_split
+from controllers.policy import Split
+
+Curve = list[tuple[int, float]]  # (entries, imbalance), each better than the one before
+_MOST_ENTRIES = 1024  # per group; the imbalance is then far below what hashing flows can resolve
+
+
+class NiagaraParams(IdealParams):
+    rules: Literal["entries", "suffix"] = "entries"
+
+
+def least_imbalance_weights(ideal: Ideal, entries: int) -> tuple[int, ...]:
+    """At least one entry per port, with the least traffic sent beyond the ports' ideal shares."""
+    quota = np.array(ideal) / sum(ideal) * entries
+    weights = np.maximum(1, np.floor(quota + 1e-9)).astype(int)
+    while weights.sum() > entries:
+        weights[np.argmax(np.where(weights > 1, weights / quota, -1))] -= 1
+    weights[np.argsort(weights - quota, kind="stable")[: entries - weights.sum()]] += 1
+    return tuple(weights.tolist())
+
+
+@lru_cache(maxsize=40_000)
+def entry_curve(ideal: Ideal) -> Curve:
+    """The imbalance of `least_imbalance_weights` at every size that beats all smaller ones."""
+    sizes = np.arange(len(ideal), max(_MOST_ENTRIES, len(ideal)) + 1)
+    quota = np.outer(sizes, ideal) / sum(ideal)
+    floor = np.maximum(1, np.floor(quota + 1e-9))
+    rounded_up = np.arange(len(ideal)) < (sizes - floor.sum(axis=1))[:, None]
+    excess = (floor - quota).clip(0).sum(axis=1) + (np.sort(floor + 1 - quota) * rounded_up).sum(axis=1)
+    imbalance = excess / sizes
+    records = np.flatnonzero(np.diff(np.minimum.accumulate(imbalance), prepend=np.inf) < -1e-9)
+    return list(zip(sizes[records].tolist(), imbalance[records].tolist(), strict=True))
+
+
+def spend_entries(curves: Sequence[Curve], demands: Sequence[float], entries: int) -> list[int]:
+    """Give further entries where they cut demand * imbalance most. Returns each group's entries.
+
+    One more entry can raise a group's imbalance where three more lower it, so a step may take several.
+    """
+    if sum(curve[-1][0] for curve in curves) <= entries:
+        return [curve[-1][0] for curve in curves]
+    position = [0] * len(curves)
+    spare = entries - sum(curve[0][0] for curve in curves)
+    heap: list[tuple[float, int, int]] = []
+
+    def offer(group: int) -> None:
+        size, imbalance = curves[group][position[group]]
+        steps = [
+            (demands[group] * (lower - imbalance) / (larger - size), group, index)
+            for index, (larger, lower) in enumerate(curves[group])
+            if 0 < larger - size <= spare
+        ]
+        if steps:
+            heapq.heappush(heap, min(steps))
+
+    for group in range(len(curves)):
+        offer(group)
+    while heap:
+        _, group, index = heapq.heappop(heap)
+        cost = curves[group][index][0] - curves[group][position[group]][0]
+        if cost <= spare:
+            spare -= cost
+            position[group] = index
+        offer(group)
+    return [curve[index][0] for curve, index in zip(curves, position, strict=True)]
+
+
+class Niagara(IdealWeightPolicy):
+    """Approximates the ideal weights with the least imbalance, in plain entries or wildcard suffix rules."""
+
+    Params = NiagaraParams
+
+    def fit(
+        self, links: Sequence[tuple[int, ...]], ideals: Sequence[Ideal], demands: Sequence[float], entries: int
+    ) -> list[Split]:
+        if self.params.rules == "suffix":
+            sizes = spend_entries([suffix_curve(ideal) for ideal in ideals], demands, entries)
+            return [suffix_split(*each) for each in zip(links, ideals, sizes, strict=True)]
+        if sum(map(len, ideals)) > entries:
+            weights = leave_out_lightest(ideals, entries)
+        else:
+            sizes = spend_entries([entry_curve(ideal) for ideal in ideals], demands, entries)
+            weights = [least_imbalance_weights(*each) for each in zip(ideals, sizes, strict=True)]
+        return [Split(*pair) for pair in zip(links, weights, strict=True)]

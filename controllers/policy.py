@@ -1,0 +1,128 @@
+"""The policy interface: events in, decisions out. Every value is in the scenario's own units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from controllers.network import Network, Path
+from topos.spec import Params
+
+if TYPE_CHECKING:
+    from controllers.tables import Tables
+
+
+@dataclass(eq=False, slots=True)
+class Flow:
+    id: int
+    src: str
+    dst: str
+    src_switch: str
+    dst_switch: str
+    rate: float | None = None  # the demand in bit/s, where the scenario declares one
+
+
+@dataclass(eq=False, slots=True)
+class Group:
+    """The flows from one edge switch to another, with the bytes and the start that the scenario declares."""
+
+    id: int
+    src_switch: str
+    dst_switch: str
+    demand: float
+    start: float = 0.0
+
+
+class SuffixRule(NamedTuple):
+    """Flows whose hash ends in the `bits`-bit `value` take `link`. The longest suffix wins."""
+
+    value: int
+    bits: int
+    link: int
+
+
+class Split(NamedTuple):
+    """A group's next hops at one switch, with integer weights."""
+
+    links: tuple[int, ...]
+    weights: tuple[int, ...]
+    suffix_rules: tuple[SuffixRule, ...] = ()  # wildcard rules that give the weights in fewer entries
+
+    @property
+    def entries(self) -> int:
+        return len(self.suffix_rules) or sum(self.weights)
+
+    @property
+    def shares(self) -> list[float]:
+        total = sum(self.weights)
+        return [weight / total for weight in self.weights]
+
+
+Splits = dict[str, Split]  # by switch
+
+
+class Counters(NamedTuple):
+    time: float
+    interval: float  # since the counters before
+    utilization: np.ndarray  # per link, over the interval
+    flow_bytes: Mapping[Flow, float]  # since each flow's start, for the flows that the policy polled
+
+
+class Policy(ABC):  # noqa: B024 - its two subclasses hold the abstract methods
+    """Subclass `SplitPolicy` or `PathPolicy`. Draw random numbers from `self.rng` only."""
+
+    Params: ClassVar[type[Params]] = Params
+    interval: float | None = None  # seconds between calls of `counters`
+
+    def __init__(self, network: Network, params: Any, rng: np.random.Generator) -> None:
+        self.network = network
+        self.params = params
+        self.rng = rng
+        self.series: list[tuple[float, str, float]] = []  # (time, name, value), stored as series.csv
+        self.setup()
+
+    def setup(self) -> None:  # noqa: B027 - optional hook
+        """Prepare state. Raise `InputError` if the policy cannot run on this network."""
+
+    def links_changed(self, links: Sequence[int]) -> None:  # noqa: B027 - optional hook
+        """These links went down, came up or changed rate. `self.network` already shows it."""
+
+    def counters(self, counters: Counters) -> Mapping[Flow, Sequence[int]] | None:
+        """Hear the periodic counters. A path policy may return new paths for live flows."""
+        return None
+
+    def summary(self) -> dict[str, Any]:
+        """Figures for `run.json`."""
+        return {}
+
+
+class SplitPolicy(Policy):
+    """Divides each flow group among its shortest paths. Switches hash flows onto the weights."""
+
+    obeys_table_size: ClassVar[bool] = True
+
+    @abstractmethod
+    def split(
+        self, groups: Sequence[Group], tables: "Tables"
+    ) -> Iterable[Mapping[str, Split | Mapping[int, int]]]:
+        """For each arriving group, in order: `{switch: {link: weight}}` where it has a choice."""
+
+    def group_ended(self, group: Group) -> None:
+        """The group's entries are free again."""
+
+
+class PathPolicy(Policy):
+    """Chooses a path for each flow."""
+
+    @abstractmethod
+    def route(self, flow: Flow) -> Sequence[int]:
+        """The links from `flow.src_switch` to `flow.dst_switch`. It is asked only if a path exists."""
+
+    def flow_ended(self, flow: Flow, path: Path) -> None:
+        """The flow finished, or lost its path and is about to be routed again."""
+
+    def flows_to_poll(self) -> Iterable[Flow]:
+        """The live flows whose byte counts the next `counters` should bring."""
+        return ()

@@ -1,0 +1,109 @@
+"""Starts the sandbox in private network, mount and PID namespaces, and listens to it."""
+
+import os
+import select
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from testbed.emulation.job import Job, MessageBuffer, write_message
+from testbed.emulation.programs import REQUIRED, missing_programs, search_path
+from topos.errors import RunError
+
+LOG_BYTES = 200_000
+# One thread each, or idle numerical libraries would spin beside the switch. A fixed hash seed keeps the
+# order of a user's sets the same in every run.
+PYTHON_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "1"}
+_GRACE_SECONDS = 10.0
+
+Message = tuple[str, Any]
+
+
+def python_environment() -> dict[str, str]:
+    """Lets another Python find the same modules as this one."""
+    return {**PYTHON_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path)}
+
+
+def missing_programs_problem() -> str | None:
+    if sys.platform != "linux":
+        return "emulation needs Linux; use --engine model, or `vagrant up`"
+    if missing := missing_programs():
+        packages = " ".join(dict.fromkeys(REQUIRED[program] for program in missing))
+        return f"{', '.join(missing)} not found; run `sudo apt-get install {packages}`"
+    return None
+
+
+def as_root() -> list[str]:
+    """The prefix that runs a command as root. Asks for the password now, before any progress bar."""
+    if os.geteuid() == 0:
+        return []
+    with suppress(FileNotFoundError):
+        if not subprocess.run(["sudo", "-n", "true"], capture_output=True).returncode:
+            return ["sudo"]
+        if sys.stdin.isatty() and not subprocess.run(["sudo", "true"]).returncode:
+            return ["sudo"]
+    raise RunError("emulation needs root, and sudo did not grant it; --engine model and virtual need none")
+
+
+def in_namespaces(*command: str) -> list[str]:
+    environment = {**python_environment(), "PATH": search_path()}
+    namespaces = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    return [*as_root(), "env", *(f"{key}={value}" for key, value in environment.items()), *namespaces, *command]
+
+
+class NativeLauncher:
+    """Nothing touches the disk, so even `kill -9` leaves no file behind."""
+
+    def __init__(self, job: Job) -> None:
+        if problem := missing_programs_problem():
+            raise RunError(problem)
+        command = in_namespaces(sys.executable, "-B", "-m", "testbed.emulation.sandbox")
+        pipe = subprocess.PIPE
+        # sudo finds its cached password by the terminal, so only root's sandbox can leave the session.
+        self._process = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=None if job.shell else pipe, cwd="/", start_new_session=not job.shell and os.geteuid() == 0
+        )
+        self._buffer, self._log = MessageBuffer(), b""
+        self._streams = [stream for stream in (self._process.stdout, self._process.stderr) if stream]
+        self._give_up_at = float("inf")
+        assert self._process.stdin is not None
+        self._stdin = self._process.stdin
+        with suppress(BrokenPipeError):
+            write_message(self._stdin, job)
+
+    @property
+    def log(self) -> str:
+        return self._log.decode(errors="replace")
+
+    def messages(self) -> Iterator[Message]:
+        """Until the sandbox has gone. Yields ("idle", None) several times a second."""
+        while self._process.stdout in self._streams and time.monotonic() < self._give_up_at:
+            yield "idle", None
+            for stream in select.select(self._streams, [], [], 0.25)[0]:
+                data = os.read(stream.fileno(), 1 << 20)
+                if not data:
+                    self._streams.remove(stream)
+                elif stream is self._process.stdout:
+                    yield from self._buffer.feed(data)
+                else:
+                    self._log = (self._log + data)[-LOG_BYTES:]
+
+    def stop(self) -> None:
+        self._give_up_at = time.monotonic() + _GRACE_SECONDS
+        with suppress(BrokenPipeError):
+            os.write(self._stdin.fileno(), b"s")
+
+    def close(self) -> None:
+        with suppress(BrokenPipeError):
+            self._stdin.close()
+        self._process.stdin = None
+        self._log += self._process.communicate()[1] or b""
+
+    def silence_cause(self) -> str:
+        last = self.log.strip().rpartition("\n")[2]
+        if "unshare" in last:
+            return f"cannot make namespaces ({last}); a container needs --privileged"
+        return f"the sandbox died (exit status {self._process.returncode})" + (f": {last}" if last else "")

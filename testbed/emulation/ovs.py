@@ -1,0 +1,121 @@
+"""A private Open vSwitch: its own database, daemon and bridges, under the sandbox's own /run."""
+
+import glob
+import os
+import socket
+import struct
+import subprocess
+import time
+from collections.abc import Mapping, Sequence
+
+from controllers.openflow.rules import MULTIPATH
+from testbed.emulation.programs import call
+from topos.errors import RunError
+from traffic.namespaces import checked, libc
+
+RUN_DIR = "/run/openvswitch"
+CONTROLLER_PORT = 6653
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_MEMINFO = 32, 33, 55
+_PIDFD_GETFD = 438  # on every architecture
+_RECEIVE_BUFFER, _SEND_BUFFER = 2 << 20, 1 << 29
+_PACKET_TRUESIZE = 2304
+_CACHED_FLOWS = 2_000_000
+
+Ports = Sequence[tuple[str, int]]  # interface and OpenFlow port number
+
+
+def has_kernel_datapath() -> bool:
+    """Asks generic netlink for the family, which also loads the module where there is one."""
+    name = b"ovs_datapath\0\0\0\0"
+    request = struct.pack("IHHIIBBHHH", 24 + len(name), 0x10, 1, 0, 0, 3, 1, 0, 4 + 13, 2) + name
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, 16) as netlink:
+        netlink.send(request)
+        return struct.unpack_from("H", netlink.recv(8192), 4)[0] != 2  # NLMSG_ERROR
+
+
+class OpenVSwitch:
+    def __init__(self) -> None:
+        self.kernel_datapath = has_kernel_datapath()
+        os.makedirs(RUN_DIR, exist_ok=True)
+        os.environ.update(dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR", "OVS_SYSCONFDIR"), RUN_DIR))
+        call("ovsdb-tool", "create")
+        self.daemons: dict[str, subprocess.Popen[bytes]] = {}
+        self._start("ovsdb-server", f"--remote=punix:{RUN_DIR}/db.sock")
+        while not os.path.exists(f"{RUN_DIR}/db.sock"):
+            self.check_alive()
+            time.sleep(0.002)
+        self._start("ovs-vswitchd", *([] if self.kernel_datapath else ["--disable-system"]))
+        self._sockets: list[socket.socket] = []
+
+    def _start(self, program: str, *options: str) -> None:
+        command = [program, *options, "-vconsole:warn", "-vsyslog:off", "--pidfile"]
+        self.daemons[program] = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+
+    @property
+    def pid(self) -> int:
+        return self.daemons["ovs-vswitchd"].pid
+
+    def check_alive(self) -> None:
+        for program, process in self.daemons.items():
+            if process.poll() is not None:
+                raise RunError(f"{program} died (exit status {process.returncode})")
+
+    def add_bridges(self, bridges: Mapping[str, tuple[int, Ports]], table_size: int | None, fresh_counters: bool) -> None:
+        """All bridges, from {name: (dpid, ports)}, in one transaction."""
+        # Checking the cached flows is what refreshes flow counters. It is costly, so do it only as needed.
+        idle_ms, check_ms = (2000, 500) if fresh_counters else (30_000, 10_000)
+        settings = {"max-idle": idle_ms, "max-revalidator": check_ms, "flow-limit": _CACHED_FLOWS}
+        settings |= {"n-handler-threads": 1, "n-revalidator-threads": 1, "stats-update-interval": 3_600_000}
+        words = ["--", "init", "--", "set", "Open_vSwitch", "."]
+        words += [f"other_config:{key}={value}" for key, value in settings.items()]
+        # Without this QoS type, adding a port would wipe its qdisc.
+        words += ["--", "--id=@keep", "create", "QoS", "type=linux-noop"]
+        if table_size:
+            words += ["--", "--id=@table", "create", "Flow_Table", f"flow_limit={table_size}", "overflow_policy=refuse"]
+        for name, (dpid, ports) in bridges.items():
+            # `create` is used in place of add-br and add-port, which take quadratic time.
+            for interface, number in ports:
+                words += ["--", f"--id=@i{interface}", "create", "Interface", f"name={interface}", f"ofport_request={number}"]
+                words += ["--", f"--id=@p{interface}", "create", "Port", f"name={interface}", f"interfaces=@i{interface}", "qos=@keep"]
+            words += ["--", f"--id=@i{name}", "create", "Interface", f"name={name}", "type=internal"]
+            words += ["--", f"--id=@p{name}", "create", "Port", f"name={name}", f"interfaces=@i{name}"]
+            words += ["--", f"--id=@c{name}", "create", "Controller", f'target="tcp:127.0.0.1:{CONTROLLER_PORT}"']
+            words += ["connection_mode=out-of-band", "max_backoff=1000", "inactivity_probe=0", "controller_queue_size=512"]
+            words += ["--", f"--id=@b{name}", "create", "Bridge", f"name={name}", f"controller=@c{name}", "fail_mode=secure"]
+            words += [f"ports={','.join(f'@p{port}' for port in [name, *dict(ports)])}", "protocols=OpenFlow10,OpenFlow13"]
+            words += [f"other_config:datapath-id={dpid:016x}", f"datapath_type={'system' if self.kernel_datapath else 'netdev'}"]
+            words += [f"flow_tables:{MULTIPATH}=@table"] if table_size else []
+            words += ["--", "add", "Open_vSwitch", ".", "bridges", f"@b{name}"]
+        call("ovs-vsctl", "--timeout=300", *words)
+        # The daemon would start at 10,000 cached flows, and send every packet beyond them the slow way.
+        call("ovs-appctl", "upcall/set-flow-limit", str(_CACHED_FLOWS))
+
+    def widen_sockets(self) -> None:
+        """The userspace datapath sends on one socket for all ports, so by default one full queue drops
+        packets on unrelated links. Call this after the first packet, which is when that socket appears."""
+        if self.kernel_datapath:
+            return
+        with open("/proc/net/packet") as table:
+            packet_sockets = {f"socket:[{line.split()[-1]}]" for line in table}
+        handle = os.pidfd_open(self.pid)
+        for path in glob.glob(f"/proc/{self.pid}/fd/*"):
+            try:
+                if os.readlink(path) not in packet_sockets:
+                    continue
+            except FileNotFoundError:
+                continue
+            fd = checked(libc().syscall(_PIDFD_GETFD, handle, int(os.path.basename(path)), 0), "pidfd_getfd")
+            borrowed = socket.socket(fileno=fd)
+            borrowed.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _SEND_BUFFER)
+            borrowed.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
+            self._sockets.append(borrowed)
+        os.close(handle)
+
+    def waiting_and_dropped(self) -> tuple[float, int]:
+        """Full-size packets now waiting for the userspace datapath, and all that it has lost."""
+        memory = [struct.unpack("9I", each.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)) for each in self._sockets]
+        return sum(fields[0] for fields in memory) / _PACKET_TRUESIZE, sum(fields[8] for fields in memory)
+
+    def lost_upcalls(self) -> int:
+        words = call("ovs-appctl", "dpctl/show").split()
+        return sum(int(word.removeprefix("lost:")) for word in words if word.startswith("lost:"))

@@ -1,0 +1,1 @@
+"""Topologies as data: generated families, file readers and units."""

@@ -1,0 +1,51 @@
+"""The name table of topologies, and the way from a spec to a topology."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from topos.family import Family
+from topos.fat_tree import FatTree
+from topos.hypercube import Hypercube
+from topos.imported import FileOptions
+from topos.leaf_spine import LeafSpine
+from topos.link_list import read_link_list
+from topos.mininet_topo import build_from_class
+from topos.spec import Params, Spec
+from topos.topology import Topology
+from topos.waxman import Waxman
+
+FAMILIES: dict[str, type[Family]] = {
+    "fat-tree": FatTree,
+    "hypercube": Hypercube,
+    "leaf-spine": LeafSpine,
+    "waxman": Waxman,
+}
+GRAPH_SUFFIXES = (".graphml", ".gml", ".json")
+
+CustomTopos = Mapping[str, Callable[..., Any]]
+
+
+def topology_params(spec: Spec, custom: CustomTopos | None = None) -> type[Params] | None:
+    """The parameters that `spec` takes, or None for a user's class, which takes its own."""
+    if custom and spec.name.lower() in custom:
+        return None
+    if spec.names_a_file(FAMILIES):
+        return FileOptions
+    return spec.lookup({**FAMILIES, **(custom or {})}, "topology")
+
+
+def build_topology(text: str, seed: int = 1, custom: CustomTopos | None = None) -> Topology:
+    spec = Spec.parse(text)
+    model = topology_params(spec, custom)
+    if model is None:
+        return build_from_class(spec.lookup(custom or {}, "topology"), spec, seed)
+    params = spec.params(model)
+    if isinstance(params, Family):
+        return params.build(seed)
+    assert isinstance(params, FileOptions)
+    if Path(spec.name).suffix.lower() in GRAPH_SUFFIXES:
+        from topos.graph_files import read_graph
+
+        return read_graph(spec.name).finish(params, seed)
+    return read_link_list(spec.name, params).finish(params, seed)

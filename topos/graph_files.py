@@ -1,0 +1,98 @@
+"""GraphML, GML and node-link JSON, as networkx and the Internet Topology Zoo write them."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from topos import limits
+from topos.errors import InputError
+from topos.imported import Draft, DraftCable
+from topos.textfile import read_text
+from topos.topology import Topology, is_host_name
+from topos.units import Range, parse_count, parse_rate, parse_time
+
+
+def _parse_graphml(text: str) -> nx.Graph:
+    if "<!ENTITY" in text:
+        raise ValueError("XML entity declarations are not accepted")
+    # The text is already decoded, so its declared encoding no longer applies.
+    return nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), force_multigraph=True)
+
+
+def _parse_gml(text: str) -> nx.Graph:
+    if not re.search(r"^\s*multigraph\s+1", text, re.MULTILINE):  # the Zoo has parallel links without it
+        text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+    return nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label="id")
+
+
+def _parse_node_link(text: str) -> nx.Graph:
+    data = json.loads(text)
+    return nx.node_link_graph({**data, "multigraph": True}, edges="links" if "links" in data else "edges")
+
+
+PARSERS: dict[str, Callable[[str], nx.Graph]] = {
+    ".graphml": _parse_graphml,
+    ".gml": _parse_gml,
+    ".json": _parse_node_link,
+}
+
+
+def _lower_keys(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {str(key).lower(): value for key, value in data.items()}
+
+
+def _cable(a: str, b: str, data: Mapping[str, Any]) -> DraftCable:
+    rate = next((data[key] for key in ("rate", "bw", "bandwidth", "capacity") if key in data), None)
+    if rate is None and data.get("linkspeedraw"):
+        rate = f"{data['linkspeedraw']}bps"
+    return DraftCable(
+        a,
+        b,
+        None if rate is None else Range.parse(rate, parse_rate),
+        Range.parse(data["delay"], parse_time) if "delay" in data else None,
+        int(parse_count(data["queue"])) if "queue" in data else None,
+    )
+
+
+def read_graph(path: str) -> Draft:
+    draft = Draft(path)
+    suffix = Path(path).suffix.lower()
+    text = read_text(path, draft.notes, limits.GRAPH_FILE_BYTES)
+    try:
+        graph = PARSERS[suffix](text)
+    except Exception as error:  # the parsers raise a dozen types on malformed files
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:200]
+        raise InputError(f"{path} is not valid {suffix[1:].upper()}: {cause}") from None
+    if graph.is_directed():
+        draft.notes.append(f"{path}: the graph is directed; an edge and its reverse become one two-way link")
+        graph = graph.to_undirected()
+    for node, attributes in graph.nodes(data=True):
+        data = _lower_keys(attributes)
+        label = draft.labels[repr(node)] = str(data.get("label", data.get("name", node)))
+        if data.get("kind") == "host" or (is_host_name(label) and data.get("kind") != "switch"):
+            draft.hosts.add(repr(node))
+        x, y = data.get("longitude"), data.get("latitude")
+        if isinstance(x, float) and isinstance(y, float) and math.isfinite(x + y):
+            draft.positions[repr(node)] = (x, y)
+    for a, b, attributes in graph.edges(data=True):
+        try:
+            cable = _cable(repr(a), repr(b), _lower_keys(attributes))
+        except InputError as error:
+            raise InputError(f"{path}: link {draft.labels[repr(a)]} - {draft.labels[repr(b)]}: {error}") from None
+        draft.add_cable(cable)
+    return draft
+
+
+def write_graph(topology: Topology, path: Path) -> None:
+    graph = topology.graph()
+    if path.suffix.lower() == ".json":
+        path.write_text(json.dumps(nx.node_link_data(graph, edges="edges"), indent=1), encoding="utf-8")
+    elif path.suffix.lower() == ".gml":
+        nx.write_gml(graph, path)
+    else:
+        nx.write_graphml(graph, path)

@@ -1,0 +1,1 @@
+"""Patterns and files that give flow lists, and the senders that play them."""

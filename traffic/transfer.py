@@ -1,0 +1,37 @@
+"""A flow as a sender plays it, in real bytes and seconds, and what the sender measured."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Endpoint(NamedTuple):
+    namespace: int | None  # an open file descriptor; None for the sender's own namespace
+    ip: str
+    port: int
+
+
+class Transfer(NamedTuple):
+    flow: int
+    src: Endpoint
+    dst: Endpoint
+    start: float
+    size: int | None = None
+    duration: float | None = None
+    rate: float | None = None  # payload bit/s
+    give_up: float = math.inf  # when a failure leaves it no path
+
+
+@dataclass(slots=True)
+class Measured:
+    """Times count from the start of the traffic."""
+
+    flow: int
+    status: str = "unfinished"
+    start: float = math.nan
+    end: float = math.nan
+    bytes: int = 0
+    late: float = 0.0  # how long after its planned start the sender got to it
+    setup: float = math.nan  # the TCP handshake
+    retransmits: float = math.nan
+    timeout: float = math.nan  # lost to retransmission timeouts; the kernel tells from Linux 6.7 on
