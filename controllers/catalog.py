@@ -54,7 +54,9 @@ def policy_class(spec: Spec, custom: CustomPolicies | None = None) -> type[AnyPo
     return found
 
 
-def build_policy(text: str, topology: Topology, seed: int = 1, custom: CustomPolicies | None = None) -> AnyPolicy:
+def build_policy(
+    text: str, topology: Topology, seed: int = 1, custom: CustomPolicies | None = None
+) -> AnyPolicy:
     spec = Spec.parse(text)
     kind = policy_class(spec, custom)
     return guarded(kind, Network(topology), spec.params(kind.Params), random_stream(seed, "policy"))

@@ -67,7 +67,9 @@ class Case:
     def flow(self, number: int) -> Flow:
         topology, rate = self.topology, float(self.flows.rate[number])
         src, dst = topology.hosts[self.flows.src[number]], topology.hosts[self.flows.dst[number]]
-        return Flow(number, src, dst, topology.edge_of[src], topology.edge_of[dst], rate if rate > 0 else None)
+        return Flow(
+            number, src, dst, topology.edge_of[src], topology.edge_of[dst], rate if rate > 0 else None
+        )
 
     @cached_property
     def cut_times(self) -> np.ndarray:
@@ -76,7 +78,9 @@ class Case:
         network, hosts = Network(self.topology), self.topology.hosts
         if not any(change.up is False for change in self.changes):
             return cut
-        pairs, pair_of = np.unique(np.column_stack([self.flows.src, self.flows.dst]), axis=0, return_inverse=True)
+        pairs, pair_of = np.unique(
+            np.column_stack([self.flows.src, self.flows.dst]), axis=0, return_inverse=True
+        )
         for change in self.changes:
             network.apply(change)
             connected = np.array([network.connects(hosts[a], hosts[b]) for a, b in pairs])[pair_of.ravel()]

@@ -2,6 +2,7 @@
 
 import inspect
 import linecache
+import os
 import re
 import sys
 import traceback
@@ -38,6 +39,7 @@ def _spec_name(class_name: str) -> str:
 def _execute(code: CustomCode) -> types.ModuleType:
     module = sys.modules["testbed_custom"] = types.ModuleType("testbed_custom")
     module.__file__ = code.path
+    sys.path.append(os.path.dirname(os.path.abspath(code.path)))  # for its own helper modules
     linecache.cache[code.path] = (len(code.source), None, code.source.splitlines(True), code.path)
     try:
         exec(compile(code.source, code.path, "exec"), module.__dict__)

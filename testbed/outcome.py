@@ -13,7 +13,7 @@ from controllers.policy import Splits
 # A flow's status.
 OK = "ok"
 NO_PATH = "no-path"  # a failure left it no way through
-FAILED = "failed"  # its connection broke, or nothing arrived
+FAILED = "failed"  # its connection broke or never opened
 UNFINISHED = "unfinished"  # the run ended first
 NOT_STARTED = "not-started"
 

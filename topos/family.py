@@ -74,6 +74,7 @@ class Family(Params):
         rates += draw_rounded(self.host_rate, random_stream(seed, "host rates"), len(hosts))
         delays = draw_rounded(self.delay, random_stream(seed, "delays"), len(ends))
         cables = [
-            Cable(a, b, rate, delay, self.queue) for (a, b), rate, delay in zip(ends, rates, delays, strict=True)
+            Cable(a, b, rate, delay, self.queue)
+            for (a, b), rate, delay in zip(ends, rates, delays, strict=True)
         ]
         return Topology(list(positions), hosts, cables, positions)

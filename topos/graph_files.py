@@ -83,7 +83,9 @@ def read_graph(path: str) -> Draft:
         try:
             cable = _cable(repr(a), repr(b), _lower_keys(attributes))
         except InputError as error:
-            raise InputError(f"{path}: link {draft.labels[repr(a)]} - {draft.labels[repr(b)]}: {error}") from None
+            raise InputError(
+                f"{path}: link {draft.labels[repr(a)]} - {draft.labels[repr(b)]}: {error}"
+            ) from None
         draft.add_cable(cable)
     return draft
 

@@ -96,7 +96,9 @@ class Draft:
             self._note(f"{parts} parts are not connected to each other")
         return topology
 
-    def _fill(self, drafts: list[DraftCable], hosts: set[str], options: FileOptions, seed: int) -> list[Cable]:
+    def _fill(
+        self, drafts: list[DraftCable], hosts: set[str], options: FileOptions, seed: int
+    ) -> list[Cable]:
         rng = random_stream(seed, "rates")
         rate = options.rate or DEFAULT_RATE
         inner = [c for c in drafts if c.a not in hosts and c.b not in hosts]

@@ -47,10 +47,10 @@ class Params(BaseModel):
 
     def as_text(self) -> dict[str, str]:
         values = self.model_dump(exclude_none=True)
-        return {key: _as_text(value) for key, value in values.items()}
+        return {key: as_text(value) for key, value in values.items()}
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -164,7 +164,9 @@ def read_table(
             line = start + 1 + reader.line_num
             row = Row(path, line, named, sure_comma or delimiter == ";", not sure_comma)
             if any(cells[len(columns) :]):
-                raise row.error(f"{len(cells)} cells under {len(columns)} columns; is a comma inside a value?")
+                raise row.error(
+                    f"{len(cells)} cells under {len(columns)} columns; is a comma inside a value?"
+                )
             yield row
     except csv.Error as error:
         raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from None

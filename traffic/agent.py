@@ -1,7 +1,7 @@
 """The built-in sender and receiver: one process, with each socket opened inside its host's namespace.
 
 A sized flow is timed as in the NAMP paper: connect, start the clock, send, receive a one-byte token. A timed
-flow sends until its time is up, and counts what has arrived by then. Both end with a reset, so that nothing
+flow connects, sends for its duration, and counts what has arrived by then. Both end with a reset, so that nothing
 left in a buffer disturbs later flows.
 """
 
@@ -44,13 +44,15 @@ Handler = tuple[Callable[..., None], object]
 
 
 class Agent:
-    def __init__(self, transfers: Sequence[Transfer], report: Callable[[Measured], None], send_buffer: int = 0) -> None:
+    def __init__(
+        self, transfers: Sequence[Transfer], report: Callable[[Measured], None], send_buffer: int = 0
+    ) -> None:
         """`report` hears of each flow when it starts and when it ends. A `send_buffer` of 0 leaves it to TCP."""
         self._report, self._send_buffer = report, send_buffer
         self._waiting = deque(transfers)
         self._open: dict[tuple[str, int, str, int], _Connection] = {}
         self._handlers: dict[int, Handler] = {}
-        self._deadlines: list[tuple[float, int, _Connection]] = []
+        self._deadlines: list[tuple[float, int, str, _Connection]] = []
         self._poller = select.epoll()
         self._origin = math.nan
         self._handshakes = 0
@@ -71,7 +73,9 @@ class Agent:
     def done(self) -> bool:
         return not self._waiting and not self._open
 
-    def watch(self, fd: int, handler: Callable[..., None], argument: object, events: int = select.EPOLLIN) -> None:
+    def watch(
+        self, fd: int, handler: Callable[..., None], argument: object, events: int = select.EPOLLIN
+    ) -> None:
         self._handlers[fd] = (handler, argument)
         self._poller.register(fd, events)
 
@@ -96,9 +100,9 @@ class Agent:
     def step(self) -> float:
         """Start and end what is due; returns when to be called again."""
         while self._deadlines and self._deadlines[0][0] <= self.clock():
-            deadline, _, connection = heapq.heappop(self._deadlines)
+            _, _, status, connection = heapq.heappop(self._deadlines)
             if not connection.closed:
-                self._finish(connection, "no-path" if deadline == connection.transfer.give_up else "ok")
+                self._finish(connection, status)
         while self._waiting and self._waiting[0].start <= self.clock():
             self._dial(self._waiting.popleft())
         next_start = self._waiting[0].start if self._waiting else math.inf
@@ -139,7 +143,9 @@ class Agent:
     def _dial(self, transfer: Transfer) -> None:
         sender = self._socket(transfer.src)
         if transfer.rate:
-            sender.setsockopt(socket.SOL_SOCKET, _SO_MAX_PACING_RATE, struct.pack("Q", max(1, round(transfer.rate / 8))))
+            sender.setsockopt(
+                socket.SOL_SOCKET, _SO_MAX_PACING_RATE, struct.pack("Q", max(1, round(transfer.rate / 8)))
+            )
         if self._send_buffer:
             sender.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, self._send_buffer)
         measured = Measured(transfer.flow, late=max(0.0, self.clock() - transfer.start))
@@ -148,13 +154,15 @@ class Agent:
         self._handshakes += 1
         sender.connect_ex((transfer.dst.ip, transfer.dst.port))
         self.watch(sender.fileno(), self._on_sender, connection, select.EPOLLOUT)
-        deadline = min(transfer.give_up, transfer.start + (transfer.duration or math.inf))
-        if deadline < math.inf:
-            heapq.heappush(self._deadlines, (deadline, transfer.flow, connection))
+        if transfer.give_up < math.inf:
+            heapq.heappush(self._deadlines, (transfer.give_up, transfer.flow, "no-path", connection))
 
     def _begin(self, connection: _Connection) -> None:
         connection.measured.start = self.clock()
         self._report(connection.measured)
+        if duration := connection.transfer.duration:
+            end = connection.measured.start + duration
+            heapq.heappush(self._deadlines, (end, connection.transfer.flow, "ok", connection))
         self._send(connection)
         self._poller.modify(connection.sender, select.EPOLLIN | (select.EPOLLOUT if connection.unsent else 0))
 
@@ -235,7 +243,7 @@ class Agent:
             self._handshakes -= 1
         if math.isnan(measured.start):
             measured.start = min(transfer.start, measured.end)
-        measured.status = "failed" if status == "ok" and not measured.bytes else status
+        measured.status = status
         info = connection.sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
         measured.retransmits, recoveries, recovery_ms = _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
         if len(info) == _TCP_INFO.size:  # the kernel's count starts when the first timer fires

@@ -31,6 +31,8 @@ def traffic_params(spec: Spec) -> type[Params]:
 def build_flows(text: str, topology: Topology, seed: int = 1) -> Flows:
     spec = Spec.parse(text)
     params = spec.params(traffic_params(spec))
-    flows = params.build(topology, seed) if isinstance(params, Pattern) else read_flow_list(spec.name, topology)
+    flows = (
+        params.build(topology, seed) if isinstance(params, Pattern) else read_flow_list(spec.name, topology)
+    )
     flows.check_reachable(topology)
     return flows

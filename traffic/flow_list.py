@@ -15,7 +15,8 @@ from traffic.pattern import check_flow_count
 
 _COLUMNS = ["size", "duration", "start", "rate", "path", "links"]
 # A run's flows.csv reads back as a flow list; these are its measurements.
-_MEASURED = "flow group bytes end_s throughput_mbps hops retransmits status setup_s timeout_s moves model_s"
+_MEASURED = "flow group bytes end_s throughput_mbps hops retransmits status setup_s timeout_s moves"
+_MEASURED += " model_end_s model_throughput_mbps"
 _ALIASES = {"start_s": "start", "duration_s": "duration", "rate_mbps": "rate", "size_bytes": "size"}
 
 

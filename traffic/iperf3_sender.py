@@ -40,19 +40,27 @@ class Iperf3Sender:
         if self._next_poll <= clock():
             self._next_poll = clock() + _POLL_SECONDS
             self._collect()
-        return math.inf if self.done else min(self._next_poll, self._waiting[0].start if self._waiting else math.inf)
+        return (
+            math.inf
+            if self.done
+            else min(self._next_poll, self._waiting[0].start if self._waiting else math.inf)
+        )
 
     def _collect(self) -> None:
         for flow, server in self._servers.items():
             if server.process.poll():
-                raise RunError(f"the iperf3 server of flow {flow} died (exit status {server.process.returncode})")
+                raise RunError(
+                    f"the iperf3 server of flow {flow} died (exit status {server.process.returncode})"
+                )
         for flow, (client, measured) in list(self._running.items()):
             if client.process.poll() is not None:
                 try:
                     measured.bytes, seconds, measured.retransmits = client.result()
                 except Iperf3Error as error:
-                    raise RunError(f"iperf3 lost its server or its connection in flow {flow}: {error}") from None
-                measured.status, measured.end = "ok" if measured.bytes else "failed", measured.start + seconds
+                    raise RunError(
+                        f"iperf3 lost its server or its connection in flow {flow}: {error}"
+                    ) from None
+                measured.status, measured.end = "ok", measured.start + seconds
                 self._report(measured)
                 client.close()
                 self._servers.pop(flow).close()

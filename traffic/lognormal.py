@@ -33,7 +33,9 @@ class Lognormal(Pattern):
             fanouts = rng.integers(int(self.fanout.low), int(self.fanout.high) + 1, replies)
             request = np.searchsorted(np.cumsum(fanouts), np.arange(replies), side="right")
             # Requests go to the rack's hosts in turn: one row per round, one column per host.
-            gaps = self.gap * rng.lognormal(0, self.gap_sigma, (request[-1] // len(clients) + 1, len(clients)))
+            gaps = self.gap * rng.lognormal(
+                0, self.gap_sigma, (request[-1] // len(clients) + 1, len(clients))
+            )
             src.append(rng.permutation(np.concatenate(servers)))
             dst.append(clients[request % len(clients)])
             start.append(np.cumsum(gaps, axis=0).ravel()[request])

@@ -29,7 +29,9 @@ def parse_result(text: str) -> Result:
         if "error" in report:
             raise Iperf3Error(report["error"])
         received = report["end"]["sum_received"]
-        result = Result(int(received["bytes"]), float(received["seconds"]), int(report["end"]["sum_sent"]["retransmits"]))
+        result = Result(
+            int(received["bytes"]), float(received["seconds"]), int(report["end"]["sum_sent"]["retransmits"])
+        )
     except (ValueError, KeyError, TypeError):
         raise Iperf3Error(f"iperf3 gave no result: {text.strip()[-200:]!r}") from None
     if result.seconds <= 0:
@@ -42,7 +44,9 @@ class _Process:
         # A file, because a full pipe would stall the test.
         self._output = tempfile.TemporaryFile("w+")  # noqa: SIM115 - lives as long as the process
         command = ["iperf3", "--json", "--interval", "0", *map(str, arguments)]
-        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=self._output, stderr=self._output)
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=self._output, stderr=self._output
+        )
 
     def output(self) -> str:
         self._output.seek(0)
@@ -68,11 +72,15 @@ class Server(_Process):
             if f":{self.port:04X} 00000000:0000 0A" in Path(f"/proc/{self.process.pid}/net/tcp").read_text():
                 return
             time.sleep(0.005)
-        raise Iperf3Error(f"the iperf3 server on port {self.port} did not start: {self.output().strip()[-200:]}")
+        raise Iperf3Error(
+            f"the iperf3 server on port {self.port} did not start: {self.output().strip()[-200:]}"
+        )
 
 
 class Client(_Process):
-    def __init__(self, src: tuple[str, int], dst: tuple[str, int], seconds: int, rate: float | None = None) -> None:
+    def __init__(
+        self, src: tuple[str, int], dst: tuple[str, int], seconds: int, rate: float | None = None
+    ) -> None:
         pacing = ("--bitrate", round(rate)) if rate else ()
         ends = ("--client", dst[0], "--port", dst[1], "--bind", src[0], "--cport", src[1])
         super().__init__(*ends, "--time", seconds, "--length", _BLOCK_BYTES, *pacing)

@@ -36,7 +36,9 @@ class SizeCdf:
 
 def _rows(path: str, text: str) -> list[tuple[int, list[float]]]:
     """Each line of numbers with its line number. Lines of words may stand above them."""
-    lines = [(n, line.partition("#")[0].replace('"', "").strip()) for n, line in enumerate(text.split("\n"), 1)]
+    lines = [
+        (n, line.partition("#")[0].replace('"', "").strip()) for n, line in enumerate(text.split("\n"), 1)
+    ]
     lines = [(n, line) for n, line in lines if line.strip(",; \t")]
     while lines and re.search(r"[^\W\deE]", lines[0][1]) and not re.match(r"[\d.]+[\s,;]+[\d.]", lines[0][1]):
         del lines[0]
@@ -71,7 +73,9 @@ def read_cdf(path: str, notes: list[str]) -> SizeCdf:
     sizes, cumulative = (np.array([values[column] for _, values in rows]) for column in (0, -1))
     whole = 100 if cumulative[-1] > 1 + _TOLERANCE else 1
     if abs(cumulative[-1] / whole - 1) > _TOLERANCE:
-        raise InputError(f"{path}, line {rows[-1][0]}: the CDF ends at {cumulative[-1]:g}; it must reach 1 (or 100%)")
+        raise InputError(
+            f"{path}, line {rows[-1][0]}: the CDF ends at {cumulative[-1]:g}; it must reach 1 (or 100%)"
+        )
     if sizes[-1] < 1:
         raise InputError(f"{path}: every size is below one byte")
     dialect = "percentages" if whole == 100 else "probabilities"

@@ -15,7 +15,11 @@ from controllers.openflow.control import PacketIn
 from controllers.openflow.controller import Controller
 from topos.errors import RunError
 
-_REPLIES = [ofp_event.EventOFPPortStatsReply, ofp_event.EventOFPFlowStatsReply, ofp_event.EventOFPAggregateStatsReply]
+_REPLIES = [
+    ofp_event.EventOFPPortStatsReply,
+    ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPAggregateStatsReply,
+]
 
 
 class _Call(event.EventBase):
@@ -27,7 +31,9 @@ class _Call(event.EventBase):
 class TestbedApp(app_manager.OSKenApp):
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
-    def __init__(self, controller: Controller, fail: Callable[[Exception], None], stopwatch: Callable[[], float]) -> None:
+    def __init__(
+        self, controller: Controller, fail: Callable[[Exception], None], stopwatch: Callable[[], float]
+    ) -> None:
         super().__init__()
         self.controller, self._fail, self._stopwatch = controller, fail, stopwatch
         self.busy_seconds = 0.0
@@ -79,7 +85,9 @@ class TestbedApp(app_manager.OSKenApp):
     def _on_packet_in(self, ev: Any) -> None:
         message = self._counted(ev)
         arrived = self.controller.clock() - (time.time() - ev.timestamp)
-        packet = PacketIn(arrived, message.datapath.id, message.match["in_port"], bytes(message.data), message.table_id)
+        packet = PacketIn(
+            arrived, message.datapath.id, message.match["in_port"], bytes(message.data), message.table_id
+        )
         self._handle(self.controller.packet_in, packet)
 
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
@@ -97,7 +105,11 @@ class TestbedApp(app_manager.OSKenApp):
     def _on_port_status(self, ev: Any) -> None:
         message = self._counted(ev)
         port = message.desc
-        down = message.reason == ofp.OFPPR_DELETE or port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+        down = (
+            message.reason == ofp.OFPPR_DELETE
+            or port.state & ofp.OFPPS_LINK_DOWN
+            or port.config & ofp.OFPPC_PORT_DOWN
+        )
         if port.port_no < ofp.OFPP_MAX:
             self._handle(self.controller.port_changed, message.datapath.id, port.port_no, not down)
 

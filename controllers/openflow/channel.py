@@ -10,7 +10,11 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from controllers.openflow import rules
 
 _NAMES = {value: name[5:].lower() for name, value in vars(ofp).items() if name.startswith("OFPT_")}
-_MULTIPART_NAMES = {ofp.OFPMP_FLOW: "flow_stats", ofp.OFPMP_PORT_STATS: "port_stats", ofp.OFPMP_AGGREGATE: "rule_count"}
+_MULTIPART_NAMES = {
+    ofp.OFPMP_FLOW: "flow_stats",
+    ofp.OFPMP_PORT_STATS: "port_stats",
+    ofp.OFPMP_AGGREGATE: "rule_count",
+}
 
 Replies = list[tuple[int, Any]]  # (dpid, body)
 

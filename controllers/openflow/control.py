@@ -56,7 +56,9 @@ class Control(ABC):
     def __init__(self, channel: Channel, policy: AnyPolicy, setting: Setting, per_flow: bool) -> None:
         self.channel, self.policy, self.setting = channel, policy, setting
         self.wiring, self.network = setting.wiring, policy.network
-        self.forwarding = Forwarding(channel, self.wiring, self.network, setting.seed, setting.declared is not None)
+        self.forwarding = Forwarding(
+            channel, self.wiring, self.network, setting.seed, setting.declared is not None
+        )
         self.setup_delays: list[float] = []  # from a first packet's arrival to its release
         self.next_poll = float("inf")
         self._origin = 0.0
@@ -138,4 +140,6 @@ class Control(ABC):
         if before is not None and now > before[0]:
             interval = (now - before[0]) / self.setting.scaling.time
             bits = 8 * (sent - before[1]).clip(0) * self.setting.scaling.bytes
-            self.hear_counters(self._scenario_time(now), interval, bits / (np.array(self.network.rate) * interval))
+            self.hear_counters(
+                self._scenario_time(now), interval, bits / (np.array(self.network.rate) * interval)
+            )

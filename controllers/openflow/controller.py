@@ -45,7 +45,11 @@ class Controller(ABC):
         if kind == packets.LLDP:
             if self.discovery.hear_probe((packet.dpid, packet.port), packet.frame):
                 self.link_found()
-        elif kind == packets.IPV4 and self.control and (packet.dpid, packet.port) in self.control.wiring.link_at:
+        elif (
+            kind == packets.IPV4
+            and self.control
+            and (packet.dpid, packet.port) in self.control.wiring.link_at
+        ):
             self.control.packet_in(packet, self.clock)
 
     def port_changed(self, dpid: int, port: int, up: bool) -> None:

@@ -15,7 +15,7 @@ _PROBE_GAP = 1.0
 _QUIET_SECONDS = 0.3  # after a switch or link appears, before host ports are told from switch ports
 _MOST_HELD = 1000
 
-RateOf = Callable[[int, int], float]  # bit/s at (dpid, port)
+RateOf = Callable[[int, int, int | None], float]  # bit/s from (dpid, port) to a dpid, or to a host
 
 
 class DiscoveredController(Controller):
@@ -86,7 +86,10 @@ class DiscoveredController(Controller):
         elif self._rebuild_at < float("inf"):
             if len(self._held) < _MOST_HELD:
                 self._held.append(packet)
-        elif (arp := packets.read_arp(packet.frame)) and (packet.dpid, packet.port) not in self.discovery.peer:
+        elif (arp := packets.read_arp(packet.frame)) and (
+            packet.dpid,
+            packet.port,
+        ) not in self.discovery.peer:
             self._relay_arp(packet, arp)
 
     def _relay_arp(self, packet: PacketIn, arp: packets.Arp) -> None:
@@ -108,7 +111,7 @@ class DiscoveredController(Controller):
         cables, port = [], []
         for a, b in sorted(self.discovery.peer.items()):
             if a[0] < b[0]:
-                cables.append(Cable(f"s{a[0]}", f"s{b[0]}", self._rate_of(*a)))
+                cables.append(Cable(f"s{a[0]}", f"s{b[0]}", self._rate_of(*a, b[0])))
                 port += [a[1], b[1]]
         ip, mac = {}, {}
         subnets: dict[str, list[IPv4Network]] = {}
@@ -116,7 +119,7 @@ class DiscoveredController(Controller):
             host, (mac[f"h{number}"], place) = f"h{number}", self._hosts[address]
             ip[host] = address
             subnets.setdefault(f"s{place[0]}", []).append(IPv4Network(address))
-            cables.append(Cable(host, f"s{place[0]}", self._rate_of(*place)))
+            cables.append(Cable(host, f"s{place[0]}", self._rate_of(*place, None)))
             port += [0, place[1]]
         return Wiring(Topology(list(dpid), list(ip), cables), dpid, port, ip, mac, subnets)
 
@@ -131,7 +134,9 @@ class DiscoveredController(Controller):
             self.discovery.add_switch(dpid, self.discovery.ports[dpid])
             self.channel.send(dpid, [self._catch_arp()])
         if topology.hosts:
-            control = self.take_control(self._new_policy(topology), Setting(wiring, self._table_size, self._seed))
+            control = self.take_control(
+                self._new_policy(topology), Setting(wiring, self._table_size, self._seed)
+            )
             control.start_clock(self.clock())
             for dpid, port in self._down:
                 control.port_changed(self.clock(), dpid, port, up=False)

@@ -27,7 +27,12 @@ class Discovery:
 
     def unlinked_ports(self) -> list[Port]:
         """The ports on which no other switch has been heard."""
-        return [(dpid, port) for dpid, ports in self.ports.items() for port in ports if (dpid, port) not in self.peer]
+        return [
+            (dpid, port)
+            for dpid, ports in self.ports.items()
+            for port in ports
+            if (dpid, port) not in self.peer
+        ]
 
     def probe(self, ports: Iterable[Port]) -> None:
         for dpid, port in ports:

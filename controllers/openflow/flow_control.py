@@ -71,7 +71,9 @@ class FlowControl(Control):
             live = self._live[key] = self._by_cookie[flow_cookie(flow)] = _Live(flow, key, held=[packet])
             self._ended.pop(key, None)
             self.decisions += 1
-            self._install(live, self.scheduler.start(flow), lambda: self.setup_delays.append(clock() - packet.time))
+            self._install(
+                live, self.scheduler.start(flow), lambda: self.setup_delays.append(clock() - packet.time)
+            )
 
     def _install(self, live: _Live, path: Path | None, when_open: Callable[[], None] | None = None) -> None:
         """Make the new path, then break the old."""
@@ -130,5 +132,7 @@ class FlowControl(Control):
                 self._install(self._by_cookie[flow_cookie(flow)], path)
 
         dpid = self.wiring.dpid
-        requests = [(dpid[flow.dst_switch], rules.flow_stats_request(cookie)) for cookie, flow in polled.items()]
+        requests = [
+            (dpid[flow.dst_switch], rules.flow_stats_request(cookie)) for cookie, flow in polled.items()
+        ]
         self.channel.ask(requests, counted)

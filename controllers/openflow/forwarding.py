@@ -27,7 +27,9 @@ def group_cookie(group: Group) -> int:
 
 
 class Forwarding:
-    def __init__(self, channel: Channel, wiring: Wiring, network: Network, seed: int, declared_only: bool) -> None:
+    def __init__(
+        self, channel: Channel, wiring: Wiring, network: Network, seed: int, declared_only: bool
+    ) -> None:
         self.channel, self.wiring, self.network = channel, wiring, network
         self.topology = wiring.topology
         self._routed: Match = _IP  # the traffic that the policy decides on
@@ -53,9 +55,17 @@ class Forwarding:
             if per_flow:
                 self._send(switch, rules.add(ROUTE, _PASSING, self._routed, apart, goto=DEFAULT))
             for host in self.topology.hosts_at.get(switch, ()):
-                self._send(switch, rules.add(DEFAULT, 3, {**_IP, "ipv4_dst": self.wiring.ip[host]}, self._deliver(host)))
+                self._send(
+                    switch,
+                    rules.add(DEFAULT, 3, {**_IP, "ipv4_dst": self.wiring.ip[host]}, self._deliver(host)),
+                )
             for own in map(rules.subnet, self.wiring.subnets.get(switch, ())):
-                self._send(switch, rules.add(ROUTE, _NEW, {**self._routed, "ipv4_src": own}, [*apart, rules.to_controller()]))
+                self._send(
+                    switch,
+                    rules.add(
+                        ROUTE, _NEW, {**self._routed, "ipv4_src": own}, [*apart, rules.to_controller()]
+                    ),
+                )
                 if per_flow:
                     self._watch_connections(switch, own)
                 else:
@@ -81,7 +91,9 @@ class Forwarding:
                 for priority, kind, fields in kinds:
                     self._default_route(switch, priority, {**kind, "ipv4_dst": far}, links, fields)
 
-    def _default_route(self, switch: str, priority: int, match: Match, links: tuple[int, ...], fields: int) -> None:
+    def _default_route(
+        self, switch: str, priority: int, match: Match, links: tuple[int, ...], fields: int
+    ) -> None:
         ports = [self.wiring.port[link] for link in links]
         if len(links) < 2:
             self._send(switch, rules.add(DEFAULT, priority, match, [rules.output(port) for port in ports]))
@@ -90,7 +102,9 @@ class Forwarding:
             self._equal_tags[links] = len(self._equal_tags)
             self._send(switch, *rules.slot_rules(EQUAL, self._equal_tags[links], ports, [1] * len(ports)))
         hashing = rules.hash_into(len(links), self._basis[switch], fields)
-        self._send(switch, rules.add(DEFAULT, priority, match, [hashing], goto=EQUAL, tag=self._equal_tags[links]))
+        self._send(
+            switch, rules.add(DEFAULT, priority, match, [hashing], goto=EQUAL, tag=self._equal_tags[links])
+        )
 
     def _group_rules(self, group: Group, switch: str, split: Split | None, idle_timeout: int) -> None:
         subnets = self.wiring.subnets
@@ -113,7 +127,12 @@ class Forwarding:
         for switch, split in splits.items():
             for value, bits, link in split.suffix_rules:
                 match = {"metadata": group.id, **({"reg0": (value, (1 << bits) - 1)} if bits else {})}
-                self._send(switch, rules.add(MULTIPATH, 1 + bits, match, [rules.output(self.wiring.port[link])], cookie=cookie))
+                self._send(
+                    switch,
+                    rules.add(
+                        MULTIPATH, 1 + bits, match, [rules.output(self.wiring.port[link])], cookie=cookie
+                    ),
+                )
             if not split.suffix_rules:
                 ports = [self.wiring.port[link] for link in split.links]
                 self._send(switch, *rules.slot_rules(MULTIPATH, group.id, ports, split.weights, cookie))
@@ -125,9 +144,13 @@ class Forwarding:
 
     def remove_group(self, group: Group, splits: Splits) -> None:
         for switch in {group.src_switch, *splits}:
-            self._send(switch, rules.delete(ROUTE, group_cookie(group)), rules.delete(MULTIPATH, group_cookie(group)))
+            self._send(
+                switch, rules.delete(ROUTE, group_cookie(group)), rules.delete(MULTIPATH, group_cookie(group))
+            )
 
-    def install_path(self, flow: Flow, key: FlowKey, path: Path, idle_timeout: int, then: Callable[[bytes], None]) -> None:
+    def install_path(
+        self, flow: Flow, key: FlowKey, path: Path, idle_timeout: int, then: Callable[[bytes], None]
+    ) -> None:
         """Install the later hops. Once they are in place, `then` is handed the first hop's rule to send."""
         match, cookie = rules.match_flow(key), flow_cookie(flow)
         actions = [*([rules.output(self.wiring.port[link])] for link in path), self._deliver(flow.dst)]

@@ -65,7 +65,9 @@ class GroupControl(Control):
             return
         if group not in self._installed:
             declared = self.setting.declared
-            self._install(self.scheduler.start_due(group.start) if declared else self.scheduler.start([group]))
+            self._install(
+                self.scheduler.start_due(group.start) if declared else self.scheduler.start([group])
+            )
             if group in self._held:
                 self._held[group].append(lambda: self.setup_delays.append(clock() - packet.time))
         if group in self._held:

@@ -31,7 +31,9 @@ def read_flow(frame: bytes) -> tuple[FlowKey, int] | None:
     has_ports = protocol in (TCP, UDP) and len(frame) >= header + 4 and not (frame[20] & 0x1F or frame[21])
     src_port, dst_port = struct.unpack_from("!HH", frame, header) if has_ports else (0, 0)
     flags = frame[header + 13] if has_ports and protocol == TCP and len(frame) > header + 13 else 0
-    return FlowKey(socket.inet_ntoa(frame[26:30]), socket.inet_ntoa(frame[30:34]), protocol, src_port, dst_port), flags
+    return FlowKey(
+        socket.inet_ntoa(frame[26:30]), socket.inet_ntoa(frame[30:34]), protocol, src_port, dst_port
+    ), flags
 
 
 def read_arp(frame: bytes) -> Arp | None:
@@ -45,7 +47,9 @@ def probe(dpid: int, port: int) -> bytes:
     frame = packet.Packet()
     frame.add_protocol(ethernet.ethernet(lldp.LLDP_MAC_NEAREST_BRIDGE, "02:00:00:00:00:01", LLDP))
     fields = [
-        lldp.ChassisID(subtype=lldp.ChassisID.SUB_LOCALLY_ASSIGNED, chassis_id=_CHASSIS + dpid.to_bytes(8, "big")),
+        lldp.ChassisID(
+            subtype=lldp.ChassisID.SUB_LOCALLY_ASSIGNED, chassis_id=_CHASSIS + dpid.to_bytes(8, "big")
+        ),
         lldp.PortID(subtype=lldp.PortID.SUB_PORT_COMPONENT, port_id=port.to_bytes(4, "big")),
         lldp.TTL(ttl=120),
         lldp.End(),

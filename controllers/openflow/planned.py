@@ -23,7 +23,11 @@ class PlannedController(Controller):
     """Reports `ready` once the first rules are in place, and `finished` with its measurements."""
 
     def __init__(
-        self, clock: Callable[[], float], policy: AnyPolicy, setting: Setting, report: Callable[[str, Any], None]
+        self,
+        clock: Callable[[], float],
+        policy: AnyPolicy,
+        setting: Setting,
+        report: Callable[[str, Any], None],
     ) -> None:
         super().__init__(clock)
         self.policy, self.setting, self.report = policy, setting, report
@@ -106,7 +110,11 @@ class PlannedController(Controller):
             routes, entries = np.array(list(counts.values())).T
             self._peak_entries = max(self._peak_entries, int(entries.max()))
             peak_memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            levels = {"route_rules": routes.sum(), "table_entries": entries.sum(), "controller_mib": peak_memory}
+            levels = {
+                "route_rules": routes.sum(),
+                "table_entries": entries.sum(),
+                "controller_mib": peak_memory,
+            }
             self._rule_counts += [(time, name, float(level)) for name, level in levels.items()]
             then()
 

@@ -98,7 +98,9 @@ def add(
     return encode(rule)
 
 
-def slot_rules(table: int, tag: int, ports: Sequence[int], weights: Sequence[int], cookie: int = 0) -> Iterator[bytes]:
+def slot_rules(
+    table: int, tag: int, ports: Sequence[int], weights: Sequence[int], cookie: int = 0
+) -> Iterator[bytes]:
     """One rule per entry. A k=8 fat-tree has 256,000, so each port's is encoded once and its slot patched."""
     first = 0
     for port, weight in zip(ports, weights, strict=True):
@@ -138,7 +140,9 @@ def flow_stats_request(cookie: int) -> Any:
 
 
 def count_request(table: int) -> Any:
-    return parser.OFPAggregateStatsRequest(PROTOCOL, 0, table, ofp.OFPP_ANY, ofp.OFPG_ANY, 0, 0, parser.OFPMatch())
+    return parser.OFPAggregateStatsRequest(
+        PROTOCOL, 0, table, ofp.OFPP_ANY, ofp.OFPG_ANY, 0, 0, parser.OFPMatch()
+    )
 
 
 def barrier_request() -> Any:

@@ -55,7 +55,9 @@ class Hedera(PathPolicy):
         # An elephant keeps its place while it still fits there.
         kept = set()
         for flow, demand in demands.items():
-            if flow in self._placed and all(ledger.room[link] + SLACK >= demand for link in self._paths[flow]):
+            if flow in self._placed and all(
+                ledger.room[link] + SLACK >= demand for link in self._paths[flow]
+            ):
                 ledger.reserve(self._paths[flow], demand)
                 kept.add(flow)
         self._placed = kept

@@ -77,7 +77,11 @@ class IdealWeightPolicy(TableSharingPolicy[Split]):
 
     @abstractmethod
     def fit(
-        self, links: Sequence[tuple[int, ...]], ideals: Sequence[Ideal], demands: Sequence[float], entries: int
+        self,
+        links: Sequence[tuple[int, ...]],
+        ideals: Sequence[Ideal],
+        demands: Sequence[float],
+        entries: int,
     ) -> list[Split]:
         """One split per group at a switch, in `entries` together."""
 

@@ -77,14 +77,18 @@ class Joint(TableSharingPolicy[int]):
         drain = max(bits / rate for bits, rate in zip(self._bits, network.rate, strict=True))
         for group in new:
             uplinks = network.next_hops(group.dst_switch).get(group.src_switch, ())
-            drain = max(drain, 8 * group.demand / (sum(network.rate[link] for link in uplinks) or float("inf")))
+            drain = max(
+                drain, 8 * group.demand / (sum(network.rate[link] for link in uplinks) or float("inf"))
+            )
         horizon = max(group.start for group in groups) + drain
         for group in tables.upcoming:
             if group.start > horizon:
                 break
             if group not in self._shares:
                 new[group] = None
-        for group, shares in zip(new, balance(network, list(new), self._bits, self.params.power), strict=True):
+        for group, shares in zip(
+            new, balance(network, list(new), self._bits, self.params.power), strict=True
+        ):
             self._shares[group] = shares
             self._add(self._traffic(group, shares), 1)
 

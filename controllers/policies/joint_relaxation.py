@@ -12,7 +12,9 @@ _STEPS = 120
 _SETTLED = 1e-6
 
 
-def balance(network: Network, groups: Sequence[Group], background: Sequence[float], power: float) -> list[Shares]:
+def balance(
+    network: Network, groups: Sequence[Group], background: Sequence[float], power: float
+) -> list[Shares]:
     """Shift every group's shares towards its cheaper next hops, all at once, until the cost settles."""
     # All groups' shortest-path graphs as one: a node is a switch within one group.
     edges: list[tuple[int, int, int, int]] = []

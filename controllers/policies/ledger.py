@@ -54,7 +54,9 @@ class Ledger:
         return next((link for link in links if self.room[link] >= demand), None)
 
     def best_fit(self, links: Sequence[int], demand: float) -> int | None:
-        return min((link for link in links if self.room[link] >= demand), key=self.room.__getitem__, default=None)
+        return min(
+            (link for link in links if self.room[link] >= demand), key=self.room.__getitem__, default=None
+        )
 
     def _new_heap(self, links: tuple[int, ...]) -> list[list[float]]:
         heap = self._heaps[links] = [self._entries[link] for link in links]
@@ -96,7 +98,9 @@ class Ledger:
         hops, head = self.network.next_hops(dst), self.network.head
         width, best = {dst: float("inf")}, {}
         for switch in reversed(self.network.between(src, dst)):
-            options = [(min(self.room[link], width[head[link]]), self.room[link], -link) for link in hops[switch]]
+            options = [
+                (min(self.room[link], width[head[link]]), self.room[link], -link) for link in hops[switch]
+            ]
             width[switch], _, negated = max(options)
             best[switch] = -negated
         path = []

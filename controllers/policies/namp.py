@@ -49,7 +49,9 @@ class Namp(TableSharingPolicy[int]):
             if switch in entries:
                 weights = apportion(times, entries[switch])
                 splits[switch] = Split(hops[switch], tuple(weights))
-                per_bit[switch] = max(w * time for w, time in zip(weights, times, strict=True)) / entries[switch]
+                per_bit[switch] = (
+                    max(w * time for w, time in zip(weights, times, strict=True)) / entries[switch]
+                )
             else:
                 per_bit[switch] = max(times) / len(times)
         return splits

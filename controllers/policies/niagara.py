@@ -81,7 +81,11 @@ class Niagara(IdealWeightPolicy):
     Params = NiagaraParams
 
     def fit(
-        self, links: Sequence[tuple[int, ...]], ideals: Sequence[Ideal], demands: Sequence[float], entries: int
+        self,
+        links: Sequence[tuple[int, ...]],
+        ideals: Sequence[Ideal],
+        demands: Sequence[float],
+        entries: int,
     ) -> list[Split]:
         if self.params.rules == "suffix":
             sizes = spend_entries([suffix_curve(ideal) for ideal in ideals], demands, entries)

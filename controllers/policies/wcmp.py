@@ -73,6 +73,10 @@ class Wcmp(IdealWeightPolicy):
     Params = IdealParams
 
     def fit(
-        self, links: Sequence[tuple[int, ...]], ideals: Sequence[Ideal], demands: Sequence[float], entries: int
+        self,
+        links: Sequence[tuple[int, ...]],
+        ideals: Sequence[Ideal],
+        demands: Sequence[float],
+        entries: int,
     ) -> list[Split]:
         return [Split(*pair) for pair in zip(links, fit_table(ideals, entries), strict=True)]

@@ -84,8 +84,12 @@ class Child:
 
 def run_controller(job: Job, policy: AnyPolicy, keys: Sequence[FlowKey], connection: Connection) -> None:
     case = job.case
-    declared = Declared(case.groups, {key: flow for flow, key in enumerate(keys)}, case.flow, case.flows.pinned)
-    setting = Setting(job.wiring, case.scenario.table_size, case.scenario.seed, job.scaling, None if job.shell else declared)
+    declared = Declared(
+        case.groups, {key: flow for flow, key in enumerate(keys)}, case.flow, case.flows.pinned
+    )
+    setting = Setting(
+        job.wiring, case.scenario.table_size, case.scenario.seed, job.scaling, None if job.shell else declared
+    )
 
     def report(name: str, value: Any) -> None:
         if name == "finished":
@@ -125,7 +129,9 @@ def _transfers(job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int])
     return transfers
 
 
-def run_agent(job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int], connection: Connection) -> None:
+def run_agent(
+    job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int], connection: Connection
+) -> None:
     news: dict[int, Measured] = {}
 
     def note(measured: Measured) -> None:
@@ -133,7 +139,9 @@ def run_agent(job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int], 
 
     transfers = _transfers(job, keys, namespaces)
     iperf3 = Iperf3Sender([t for t in transfers if job.by_iperf3[t.flow]], note)
-    agent = Agent([t for t in transfers if not job.by_iperf3[t.flow]], note, _VIRTUAL_SEND_BUFFER * job.virtual)
+    agent = Agent(
+        [t for t in transfers if not job.by_iperf3[t.flow]], note, _VIRTUAL_SEND_BUFFER * job.virtual
+    )
     agent.connect_ahead()
     connection.send(("ready", None))
     origin = connection.recv()[1]

@@ -62,8 +62,14 @@ class Collector:
         for measured in reports:
             flow = measured.flow
             outcome.status[flow], outcome.retransmits[flow] = measured.status, measured.retransmits
-            outcome.start[flow], outcome.end[flow] = measured.start / scaling.time, measured.end / scaling.time
-            outcome.setup[flow], outcome.timeout[flow] = measured.setup / scaling.time, measured.timeout / scaling.time
+            outcome.start[flow], outcome.end[flow] = (
+                measured.start / scaling.time,
+                measured.end / scaling.time,
+            )
+            outcome.setup[flow], outcome.timeout[flow] = (
+                measured.setup / scaling.time,
+                measured.timeout / scaling.time,
+            )
             whole = measured.status == OK and sizes[flow] > 0  # shrinking its size may have rounded it
             outcome.bytes[flow] = sizes[flow] if whole else round(measured.bytes * scaling.bytes)
             self.late[flow] = measured.late

@@ -54,12 +54,16 @@ def _played_by_iperf3(case: Case) -> np.ndarray:
 
 def make_job(case: Case, shell: bool = False) -> Job:
     limits.check_limit(len(case.topology.hosts), MOST_HOSTS, "hosts to emulate (--engine model takes more)")
-    limits.check_limit(len(case.topology.switches), MOST_SWITCHES, "switches to emulate (--engine model takes more)")
+    limits.check_limit(
+        len(case.topology.switches), MOST_SWITCHES, "switches to emulate (--engine model takes more)"
+    )
     limits.check_limit(len(case.flows), MOST_FLOWS, "flows to emulate (--engine model takes more)")
     virtual = case.scenario.engine == "virtual"
     job = Job(case, choose_scale(case, virtual), _played_by_iperf3(case), virtual=virtual, shell=shell)
     if (slowest := min(case.topology.rates) / job.scale) < 1000:
-        raise InputError(f"at scale {job.scale:g} the slowest link has {slowest:.0f} bit/s, too little for TCP; lower --scale")
+        raise InputError(
+            f"at scale {job.scale:g} the slowest link has {slowest:.0f} bit/s, too little for TCP; lower --scale"
+        )
     return job
 
 
@@ -69,7 +73,9 @@ def on_interrupt(handler: Callable[[], None]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = {number: signal.signal(number, lambda *_: handler()) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {
+        number: signal.signal(number, lambda *_: handler()) for number in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         yield
     finally:
@@ -115,7 +121,9 @@ def run_emulation(case: Case, watcher: Watcher) -> Outcome:
         raise KeyboardInterrupt
     job.expected = predicted.sample_times[-1] * job.scaling.time
     clock = "virtual time" if job.virtual else "real time"
-    watcher.say(f"scale {job.scale:g}: the traffic should take about {max(1, job.expected):,.0f} s of {clock}")
+    watcher.say(
+        f"scale {job.scale:g}: the traffic should take about {max(1, job.expected):,.0f} s of {clock}"
+    )
     collector = collect(job, watcher)
     if not collector.samples:  # no traffic was sent, so there is nothing to keep
         if collector.outcome.interrupted:

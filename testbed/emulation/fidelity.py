@@ -82,6 +82,7 @@ def _time_ratio(run: Collector, model: Outcome, done: np.ndarray) -> float:
     """Measured over modelled: mean FGT, or for timed flows the inverse for the bytes delivered."""
     outcome, case = run.outcome, run.job.case
     if case.flows.timed.any():
+
         def rate(result: Outcome) -> float:
             return float(np.mean(result.bytes[done] / (result.end - result.start)[done]))
 
@@ -106,9 +107,14 @@ def _explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, fl
     used = np.diff(outcome.link_bytes, axis=0) * 8 / np.outer(gaps, rates)
     backlog = np.array([sample.queues[:, queues.QUEUED_PACKETS] > 2 for sample in run.samples])
     busy = np.where((used > _BUSY) | (backlog[1:] & backlog[:-1] & (used > _BUSY / 2)), 1.0, used).T
-    crossing = np.array([cable.delay for cable in topology.cables]).repeat(2) + 8 * FRAME_BYTES * job.scaling.bytes / rates
+    crossing = (
+        np.array([cable.delay for cable in topology.cables]).repeat(2)
+        + 8 * FRAME_BYTES * job.scaling.bytes / rates
+    )
     # Where the kernel does not count timeouts, any retransmission may have been one.
-    timeouts = np.where(np.isnan(outcome.timeout), outcome.retransmits * _LEAST_RTO / job.scaling.time, outcome.timeout)
+    timeouts = np.where(
+        np.isnan(outcome.timeout), outcome.retransmits * _LEAST_RTO / job.scaling.time, outcome.timeout
+    )
     paths, total, explained = outcome.last_paths(), 0.0, 0.0
     chosen = np.flatnonzero(done)
     for flow in chosen[:: max(1, len(chosen) // 5000)]:
@@ -122,7 +128,10 @@ def _explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, fl
         at_model_pace = (model.end[flow] - start) * outcome.bytes[flow] / max(model.bytes[flow], 1)
         total += end - start
         explained += min(end - start, max(on_full_link, at_model_pace) + waiting)
-    return {"explained_share": explained / total, "timeout_share": outcome.timeout[done].sum() / (outcome.end - outcome.start)[done].sum()}
+    return {
+        "explained_share": explained / total,
+        "timeout_share": outcome.timeout[done].sum() / (outcome.end - outcome.start)[done].sum(),
+    }
 
 
 def judge(run: Collector, model: Outcome) -> dict[str, Any]:
@@ -135,16 +144,23 @@ def judge(run: Collector, model: Outcome) -> dict[str, Any]:
         signs |= _explained(run, model, done)
         slower = f"the flows were {ratio:.2f} times slower than the model on the same paths"
         if ratio > AGREEMENT and signs["explained_share"] < LEAST_EXPLAINED:
-            reasons.append(f"{slower}; full links, round trips and timeouts explain only {signs['explained_share']:.0%} of their time")
+            reasons.append(
+                f"{slower}; full links, round trips and timeouts explain only {signs['explained_share']:.0%} of their time"
+            )
         elif ratio > AGREEMENT:
             share = signs["timeout_share"]
             notes.append(
                 f"{slower}, through TCP and not the machine: full links, round trips and timeouts explain "
-                f"{signs['explained_share']:.0%} of their time" + ("" if math.isnan(share) else f", timeouts alone {share:.0%}")
+                f"{signs['explained_share']:.0%} of their time"
+                + ("" if math.isnan(share) else f", timeouts alone {share:.0%}")
             )
     if not run.machine:
         reasons.append("the run ended before the machine's counters were read")
     if not run.releases_packets:
-        notes.append("this kernel lacks netem, so its datapath slows senders down where a real switch would drop")
-    measurements = {name: None if math.isnan(value) else round(float(value), 5) for name, value in signs.items()}
+        notes.append(
+            "this kernel lacks netem, so its datapath slows senders down where a real switch would drop"
+        )
+    measurements = {
+        name: None if math.isnan(value) else round(float(value), 5) for name, value in signs.items()
+    }
     return {"verdict": "suspect" if reasons else "ok", "reasons": reasons, "notes": notes, **measurements}

@@ -1,9 +1,10 @@
 """What the sandbox is asked to do, and the stream on which it answers."""
 
+import os
 import pickle
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import IO, Any
 
@@ -26,6 +27,7 @@ class Job:
     expected: float = 0.0  # real seconds of traffic, as the model predicts
     virtual: bool = False
     shell: bool = False
+    folder: str = field(default_factory=os.getcwd)  # a user's policy may read files from there
     tsc_hz: float = 0.0  # lets a guest on a virtual clock measure real CPU time
 
     @cached_property
@@ -54,9 +56,13 @@ class Job:
         rng = random_stream(self.case.scenario.seed, "ports")
         shift = rng.integers(SOURCE_PORTS, size=len(flows))[first]
         src_port = FIRST_SOURCE_PORT + rng.permutation(SOURCE_PORTS)[(turn + shift) % SOURCE_PORTS]
-        dst_port = np.where(self.by_iperf3, _IPERF3_PORT + np.cumsum(self.by_iperf3), _AGENT_PORT + turn // SOURCE_PORTS)
+        dst_port = np.where(
+            self.by_iperf3, _IPERF3_PORT + np.cumsum(self.by_iperf3), _AGENT_PORT + turn // SOURCE_PORTS
+        )
         columns = (flows.src.tolist(), flows.dst.tolist(), src_port.tolist(), dst_port.tolist())
-        return [FlowKey(ip[hosts[a]], ip[hosts[b]], TCP, *ports) for a, b, *ports in zip(*columns, strict=True)]
+        return [
+            FlowKey(ip[hosts[a]], ip[hosts[b]], TCP, *ports) for a, b, *ports in zip(*columns, strict=True)
+        ]
 
 
 def write_message(stream: IO[bytes], message: Any) -> None:

@@ -2,8 +2,10 @@
 
 import os
 import select
+import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,10 +15,16 @@ from testbed.emulation.job import Job, MessageBuffer, write_message
 from testbed.emulation.programs import REQUIRED, missing_programs, search_path
 from topos.errors import RunError
 
+SANDBOX = (sys.executable, "-B", "-m", "testbed.emulation.sandbox")
 LOG_BYTES = 200_000
 # One thread each, or idle numerical libraries would spin beside the switch. A fixed hash seed keeps the
 # order of a user's sets the same in every run.
-PYTHON_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "1"}
+PYTHON_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",
+    "PYTHONUNBUFFERED": "1",
+}
 _GRACE_SECONDS = 10.0
 
 Message = tuple[str, Any]
@@ -36,8 +44,8 @@ def missing_programs_problem() -> str | None:
     return None
 
 
-def as_root() -> list[str]:
-    """The prefix that runs a command as root. Asks for the password now, before any progress bar."""
+def _as_root() -> list[str]:
+    """Asks for the password if there is a terminal to ask on."""
     if os.geteuid() == 0:
         return []
     with suppress(FileNotFoundError):
@@ -48,23 +56,45 @@ def as_root() -> list[str]:
     raise RunError("emulation needs root, and sudo did not grant it; --engine model and virtual need none")
 
 
+def require_emulation() -> list[str]:
+    """The prefix that runs a command as root, if this machine can emulate."""
+    if problem := missing_programs_problem():
+        raise RunError(problem)
+    return _as_root()
+
+
 def in_namespaces(*command: str) -> list[str]:
     environment = {**python_environment(), "PATH": search_path()}
     namespaces = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    return [*as_root(), "env", *(f"{key}={value}" for key, value in environment.items()), *namespaces, *command]
+    return ["env", *(f"{key}={value}" for key, value in environment.items()), *namespaces, *command]
+
+
+def run_shell(job: Job) -> int:
+    """Returns the exit status. sudo closes extra descriptors, so the job's pipe is opened again through /proc."""
+    far_end, near_end = os.pipe()
+    reopen = ["sh", "-c", 'exec "$@" 3<"$0"', f"/proc/{os.getpid()}/fd/{far_end}"]
+    with (
+        subprocess.Popen(
+            [*require_emulation(), *reopen, *in_namespaces(*SANDBOX, "shell")], cwd="/"
+        ) as process,
+        open(near_end, "wb") as pipe,
+    ):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        threading.Thread(target=write_message, args=(pipe, job), daemon=True).start()
+        process.wait()
+        os.close(far_end)
+    return process.returncode
 
 
 class NativeLauncher:
     """Nothing touches the disk, so even `kill -9` leaves no file behind."""
 
     def __init__(self, job: Job) -> None:
-        if problem := missing_programs_problem():
-            raise RunError(problem)
-        command = in_namespaces(sys.executable, "-B", "-m", "testbed.emulation.sandbox")
+        command = [*require_emulation(), *in_namespaces(*SANDBOX, "pipes")]
         pipe = subprocess.PIPE
         # sudo finds its cached password by the terminal, so only root's sandbox can leave the session.
         self._process = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=None if job.shell else pipe, cwd="/", start_new_session=not job.shell and os.geteuid() == 0
+            command, stdin=pipe, stdout=pipe, stderr=pipe, cwd="/", start_new_session=os.geteuid() == 0
         )
         self._buffer, self._log = MessageBuffer(), b""
         self._streams = [stream for stream in (self._process.stdout, self._process.stderr) if stream]

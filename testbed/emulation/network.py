@@ -63,7 +63,10 @@ class _Link(Link):
 def system_names(topology: Topology) -> dict[str, str]:
     """Names for ip, tc and ovs. Unless all of a kind are short and plain, they are numbered instead."""
     names = {}
-    for nodes, prefix, plain in ((topology.hosts, "h", r"h\d{1,5}"), (topology.switches, "s", r"(?!h\d)[a-z]{1,2}\d{1,4}")):
+    for nodes, prefix, plain in (
+        (topology.hosts, "h", r"h\d{1,5}"),
+        (topology.switches, "s", r"(?!h\d)[a-z]{1,2}\d{1,4}"),
+    ):
         keep = all(re.fullmatch(plain, node, re.ASCII) for node in nodes)
         names |= {node: node if keep else f"{prefix}{number}" for number, node in enumerate(nodes, 1)}
     return names
@@ -71,7 +74,11 @@ def system_names(topology: Topology) -> dict[str, str]:
 
 def _set_sysctls(values: dict[str, int]) -> None:
     """Only keys that belong to the current network namespace."""
-    for key, value in {"ipv6/conf/all/disable_ipv6": 1, "ipv6/conf/default/disable_ipv6": 1, **values}.items():
+    for key, value in {
+        "ipv6/conf/all/disable_ipv6": 1,
+        "ipv6/conf/default/disable_ipv6": 1,
+        **values,
+    }.items():
         with suppress(FileNotFoundError):  # a kernel without IPv6
             Path("/proc/sys/net", key).write_text(str(value))
 
@@ -80,7 +87,9 @@ def _compute_checksums_in_software(interface: str) -> None:
     """The userspace datapath would forward packets whose checksum was left to the device."""
     setting = array.array("I", [_ETHTOOL_STXCSUM, 0])
     with socket.socket() as handle:
-        fcntl.ioctl(handle, _SIOCETHTOOL, struct.pack("16sP16x", interface.encode(), setting.buffer_info()[0]))
+        fcntl.ioctl(
+            handle, _SIOCETHTOOL, struct.pack("16sP16x", interface.encode(), setting.buffer_info()[0])
+        )
 
 
 class EmulatedNetwork:
@@ -88,13 +97,17 @@ class EmulatedNetwork:
         self.job, self.ovs, self.wiring = job, ovs, job.wiring
         self.topology = topology = job.case.topology
         self.names = system_names(topology)
-        self.interfaces = [f"{self.names[tail]}-eth{self.wiring.port[link]}" for link, tail in enumerate(topology.tail)]
+        self.interfaces = [
+            f"{self.names[tail]}-eth{self.wiring.port[link]}" for link, tail in enumerate(topology.tail)
+        ]
         self._check_kernel()
         _set_sysctls({})
         Mininet.inited = True  # its initialisation would change sysctls of the whole machine
         self.mininet = Mininet(host=Host, switch=_Switch, link=_Link, intf=_Interface, controller=None)
         self._add_nodes_and_links()
-        self.namespaces = {host: open_namespace(self.mininet[self.names[host]].pid) for host in topology.hosts}
+        self.namespaces = {
+            host: open_namespace(self.mininet[self.names[host]].pid) for host in topology.hosts
+        }
         self._make_interfaces()
         self._configure_hosts()
         shaping.apply_shapes({self.interfaces[link]: self.shape(link) for link in self.switch_links()})
@@ -106,9 +119,13 @@ class EmulatedNetwork:
             shaping.require_qdisc("red", "--cc dctcp")
         with socket.socket() as trial:
             try:
-                trial.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, self.job.case.scenario.cc.encode())
+                trial.setsockopt(
+                    socket.IPPROTO_TCP, socket.TCP_CONGESTION, self.job.case.scenario.cc.encode()
+                )
             except OSError:
-                raise InputError(f"this kernel lacks --cc {self.job.case.scenario.cc}; try --engine virtual") from None
+                raise InputError(
+                    f"this kernel lacks --cc {self.job.case.scenario.cc}; try --engine virtual"
+                ) from None
         # On the kernel datapath a queued packet still counts against its sender's socket, which then
         # never overflows a queue. Passing netem at the first switch releases the packet.
         self.releases_packets = not self.ovs.kernel_datapath or shaping.has_qdisc("netem")
@@ -120,9 +137,15 @@ class EmulatedNetwork:
     def shape(self, link: int) -> shaping.Shape:
         cable = self.topology.cables[link // 2]
         delay = cable.delay * self.job.scaling.time
-        if self.ovs.kernel_datapath and self.releases_packets and self.topology.tail[link] in self.topology.hosts_at:
+        if (
+            self.ovs.kernel_datapath
+            and self.releases_packets
+            and self.topology.tail[link] in self.topology.hosts_at
+        ):
             delay = max(delay, _RELEASE_DELAY)
-        return shaping.Shape(cable.rate / self.job.scale, delay, cable.queue, self.job.case.scenario.cc == "dctcp")
+        return shaping.Shape(
+            cable.rate / self.job.scale, delay, cable.queue, self.job.case.scenario.cc == "dctcp"
+        )
 
     def _add_nodes_and_links(self) -> None:
         net, names, wiring = self.mininet, self.names, self.wiring
@@ -145,8 +168,16 @@ class EmulatedNetwork:
                 return f"{words} address {self.wiring.mac[node]} netns {self.mininet[self.names[node]].pid}"
             return words
 
-        lines = [f"link add {end(link)} type veth peer {end(link + 1)}" for link in range(0, len(self.interfaces), 2)]
-        call("ip", "-batch", "-", lines=[*lines, *(f"link set {self.interfaces[link]} up" for link in self.switch_links())])
+        lines = [
+            f"link add {end(link)} type veth peer {end(link + 1)}"
+            for link in range(0, len(self.interfaces), 2)
+        ]
+        call(
+            "ip",
+            "-batch",
+            "-",
+            lines=[*lines, *(f"link set {self.interfaces[link]} up" for link in self.switch_links())],
+        )
 
     def _configure_hosts(self) -> None:
         """Every host sends to one made-up gateway, so there is no ARP and one neighbour entry per host."""
@@ -168,7 +199,10 @@ class EmulatedNetwork:
 
     def start_switches(self, table_size: int | None, fresh_counters: bool) -> None:
         bridges = {
-            self.names[switch]: (dpid, [(self.interfaces[k], self.wiring.port[k]) for k in self.topology.links_from[switch]])
+            self.names[switch]: (
+                dpid,
+                [(self.interfaces[k], self.wiring.port[k]) for k in self.topology.links_from[switch]],
+            )
             for switch, dpid in self.wiring.dpid.items()
         }
         self.ovs.add_bridges(bridges, table_size, fresh_counters)
@@ -182,12 +216,20 @@ class EmulatedNetwork:
     def change(self, change: LinkChange) -> None:
         if change.up is not None:
             # A host's own end stays up, or it would lose its route.
-            ends = [self.interfaces[link] for link in change.links if self.topology.tail[link] not in self.namespaces]
-            call("ip", "-batch", "-", lines=[f"link set {end} {'up' if change.up else 'down'}" for end in ends])
+            ends = [
+                self.interfaces[link]
+                for link in change.links
+                if self.topology.tail[link] not in self.namespaces
+            ]
+            call(
+                "ip", "-batch", "-", lines=[f"link set {end} {'up' if change.up else 'down'}" for end in ends]
+            )
         for link in change.links if change.rate else ():
             shape = self.shape(link)._replace(rate=(change.rate or 0) / self.job.scale)
             with inside(self.namespaces.get(self.topology.tail[link])):
-                call("tc", "-batch", "-", lines=[shaping.rate_command("change", self.interfaces[link], shape)])
+                call(
+                    "tc", "-batch", "-", lines=[shaping.rate_command("change", self.interfaces[link], shape)]
+                )
 
     def interface_drops(self) -> int:
         """Packets that the kernel lost between the switches' interfaces."""

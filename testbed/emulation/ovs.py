@@ -60,7 +60,9 @@ class OpenVSwitch:
             if process.poll() is not None:
                 raise RunError(f"{program} died (exit status {process.returncode})")
 
-    def add_bridges(self, bridges: Mapping[str, tuple[int, Ports]], table_size: int | None, fresh_counters: bool) -> None:
+    def add_bridges(
+        self, bridges: Mapping[str, tuple[int, Ports]], table_size: int | None, fresh_counters: bool
+    ) -> None:
         """All bridges, from {name: (dpid, ports)}, in one transaction."""
         # Checking the cached flows is what refreshes flow counters. It is costly, so do it only as needed.
         idle_ms, check_ms = (2000, 500) if fresh_counters else (30_000, 10_000)
@@ -71,19 +73,66 @@ class OpenVSwitch:
         # Without this QoS type, adding a port would wipe its qdisc.
         words += ["--", "--id=@keep", "create", "QoS", "type=linux-noop"]
         if table_size:
-            words += ["--", "--id=@table", "create", "Flow_Table", f"flow_limit={table_size}", "overflow_policy=refuse"]
+            words += [
+                "--",
+                "--id=@table",
+                "create",
+                "Flow_Table",
+                f"flow_limit={table_size}",
+                "overflow_policy=refuse",
+            ]
         for name, (dpid, ports) in bridges.items():
             # `create` is used in place of add-br and add-port, which take quadratic time.
             for interface, number in ports:
-                words += ["--", f"--id=@i{interface}", "create", "Interface", f"name={interface}", f"ofport_request={number}"]
-                words += ["--", f"--id=@p{interface}", "create", "Port", f"name={interface}", f"interfaces=@i{interface}", "qos=@keep"]
+                words += [
+                    "--",
+                    f"--id=@i{interface}",
+                    "create",
+                    "Interface",
+                    f"name={interface}",
+                    f"ofport_request={number}",
+                ]
+                words += [
+                    "--",
+                    f"--id=@p{interface}",
+                    "create",
+                    "Port",
+                    f"name={interface}",
+                    f"interfaces=@i{interface}",
+                    "qos=@keep",
+                ]
             words += ["--", f"--id=@i{name}", "create", "Interface", f"name={name}", "type=internal"]
             words += ["--", f"--id=@p{name}", "create", "Port", f"name={name}", f"interfaces=@i{name}"]
-            words += ["--", f"--id=@c{name}", "create", "Controller", f'target="tcp:127.0.0.1:{CONTROLLER_PORT}"']
-            words += ["connection_mode=out-of-band", "max_backoff=1000", "inactivity_probe=0", "controller_queue_size=512"]
-            words += ["--", f"--id=@b{name}", "create", "Bridge", f"name={name}", f"controller=@c{name}", "fail_mode=secure"]
-            words += [f"ports={','.join(f'@p{port}' for port in [name, *dict(ports)])}", "protocols=OpenFlow10,OpenFlow13"]
-            words += [f"other_config:datapath-id={dpid:016x}", f"datapath_type={'system' if self.kernel_datapath else 'netdev'}"]
+            words += [
+                "--",
+                f"--id=@c{name}",
+                "create",
+                "Controller",
+                f'target="tcp:127.0.0.1:{CONTROLLER_PORT}"',
+            ]
+            words += [
+                "connection_mode=out-of-band",
+                "max_backoff=1000",
+                "inactivity_probe=0",
+                "controller_queue_size=512",
+            ]
+            words += [
+                "--",
+                f"--id=@b{name}",
+                "create",
+                "Bridge",
+                f"name={name}",
+                f"controller=@c{name}",
+                "fail_mode=secure",
+            ]
+            words += [
+                f"ports={','.join(f'@p{port}' for port in [name, *dict(ports)])}",
+                "protocols=OpenFlow10,OpenFlow13",
+            ]
+            words += [
+                f"other_config:datapath-id={dpid:016x}",
+                f"datapath_type={'system' if self.kernel_datapath else 'netdev'}",
+            ]
             words += [f"flow_tables:{MULTIPATH}=@table"] if table_size else []
             words += ["--", "add", "Open_vSwitch", ".", "bridges", f"@b{name}"]
         call("ovs-vsctl", "--timeout=300", *words)
@@ -113,7 +162,9 @@ class OpenVSwitch:
 
     def waiting_and_dropped(self) -> tuple[float, int]:
         """Full-size packets now waiting for the userspace datapath, and all that it has lost."""
-        memory = [struct.unpack("9I", each.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)) for each in self._sockets]
+        memory = [
+            struct.unpack("9I", each.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)) for each in self._sockets
+        ]
         return sum(fields[0] for fields in memory) / _PACKET_TRUESIZE, sum(fields[8] for fields in memory)
 
     def lost_upcalls(self) -> int:

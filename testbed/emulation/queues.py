@@ -40,7 +40,9 @@ class QueueReader:
         for namespace, links in links_in.items():
             with inside(namespace):
                 by_index = {socket.if_nametoindex(name): link for name, link in links.items()}
-                self._sources.append((socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE), by_index))
+                self._sources.append(
+                    (socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE), by_index)
+                )
 
     def read(self) -> np.ndarray:
         """One row per link."""

@@ -1,7 +1,10 @@
 """The sandbox's first process. When it ends, the kernel ends all that it started.
 
-    python -m testbed.emulation.sandbox          the job on standard input, messages on standard output
-    python -m testbed.emulation.sandbox FOLDER   both as files in FOLDER, for the virtual engine's guest
+Its argument says where the job comes from and where messages go:
+
+    pipes          standard input and standard output
+    guest FOLDER   two files in FOLDER, for the virtual engine
+    shell          descriptor 3, and nowhere: the terminal is the user's
 """
 
 import os
@@ -18,6 +21,7 @@ from testbed.emulation.children import portable
 from testbed.emulation.job import Job, read_message, write_message
 from testbed.emulation.programs import call, search_path
 from testbed.emulation.supervisor import Supervisor
+from topos.errors import InputError
 from traffic.namespaces import checked, libc
 
 _OPEN_FILES = 1 << 20
@@ -45,6 +49,8 @@ def _allow_open_files(job: Job) -> None:
 
 def _serve(job: Job, emit: Callable[[str, Any], None], should_stop: Callable[[], bool]) -> None:
     _allow_open_files(job)
+    with suppress(OSError):  # it does not exist on another machine of a cluster
+        os.chdir(job.folder)
     _isolate()
     supervisor = Supervisor(job, emit, should_stop)
     supervisor.build()
@@ -63,21 +69,23 @@ def _watch_launcher(stream: IO[bytes], stop: threading.Event) -> None:
     os._exit(1)
 
 
-def main() -> None:
-    if os.getpid() != 1 and len(sys.argv) == 1:
-        sys.exit("the sandbox must be the first process of its own namespaces; use `testbed run`")
-    signal.signal(signal.SIGINT, lambda *_: None)  # the launcher decides what Ctrl-C means
-    stop = threading.Event()
-    if len(sys.argv) > 1:
-        with open(os.path.join(sys.argv[1], "job"), "rb") as file:
-            job = read_message(file)
-        messages: IO[bytes] = open(os.path.join(sys.argv[1], "messages"), "ab")  # noqa: SIM115
-    else:
-        launcher, messages = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-        os.dup2(2, 1)  # whatever a policy prints goes to the log
-        job = read_message(launcher)
-        threading.Thread(target=_watch_launcher, args=(launcher, stop), daemon=True).start()
+def _follow_launcher(stream: IO[bytes], stop: threading.Event) -> Job:
+    job = read_message(stream)
+    threading.Thread(target=_watch_launcher, args=(stream, stop), daemon=True).start()
+    return job
 
+
+def _shell() -> int:
+    stop = threading.Event()
+    try:
+        _serve(_follow_launcher(os.fdopen(3, "rb"), stop), lambda *_: None, stop.is_set)
+    except Exception as error:
+        print(f"Error: {portable(error, 'the sandbox')}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def _run(job: Job, messages: IO[bytes], stop: threading.Event) -> None:
     def emit(name: str, value: Any) -> None:
         write_message(messages, (name, value))
 
@@ -88,8 +96,24 @@ def main() -> None:
     except Exception as error:
         emit("error", portable(error, "the sandbox"))
     emit("end", None)
+
+
+def main(mode: str, folder: str = "") -> None:
+    if os.getpid() != 1:
+        sys.exit("the sandbox must be the first process of its own namespaces; use `testbed run`")
+    signal.signal(signal.SIGINT, lambda *_: None)  # the launcher decides what Ctrl-C means
+    stop = threading.Event()
+    if mode == "shell":
+        os._exit(_shell())
+    if mode == "guest":
+        with open(f"{folder}/job", "rb") as job_file, open(f"{folder}/messages", "ab") as file:
+            _run(read_message(job_file), file, stop)
+        signal.pause()  # the launcher ends the guest, whose kernel would panic if this process ended
+    launcher, messages = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a policy prints goes to the log
+    _run(_follow_launcher(launcher, stop), messages, stop)
     os._exit(0)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

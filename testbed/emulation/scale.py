@@ -46,7 +46,9 @@ def peak_packet_hops(case: Case) -> float:
     switches = np.array([*lengths, 1])[case.group_of]
     ceilings = flows.ceilings(topology)
     host_rates = np.array([network.host_rate(host) for host in topology.hosts])
-    uplink_rates = np.array([sum(network.rate[k] for k in network.links_from(edge)) for edge in topology.edge_switches])
+    uplink_rates = np.array(
+        [sum(network.rate[k] for k in network.links_from(edge)) for edge in topology.edge_switches]
+    )
     first, last = flows.edge_indices(topology)
     ends = np.where(flows.timed, flows.start + flows.duration, np.inf)
 
@@ -60,7 +62,9 @@ def peak_packet_hops(case: Case) -> float:
 
     instants = np.quantile(flows.start, np.linspace(0, 1, _INSTANTS), method="lower")
     live = ((flows.start <= instant) & (instant < ends - 1e-9) for instant in np.unique(instants))
-    return max(min(through(now, flows.src, first), through(now, flows.dst, last)) for now in live) / (8 * FRAME_BYTES)
+    return max(min(through(now, flows.src, first), through(now, flows.dst, last)) for now in live) / (
+        8 * FRAME_BYTES
+    )
 
 
 def choose_scale(case: Case, virtual: bool) -> float:

@@ -29,14 +29,18 @@ class Shape(NamedTuple):
 
 def rate_command(verb: str, interface: str, shape: Shape) -> str:
     bursts = f"burst {shape.burst} cburst {shape.burst} quantum {FRAME_BYTES}"
-    return f"class {verb} dev {interface} parent 1: classid 1:1 htb rate {max(8, round(shape.rate))}bit {bursts}"
+    return (
+        f"class {verb} dev {interface} parent 1: classid 1:1 htb rate {max(8, round(shape.rate))}bit {bursts}"
+    )
 
 
 def _commands(interface: str, shape: Shape) -> list[str]:
     """Delay comes first, so that packets in flight do not take up the queue."""
     commands, parent = [], "root"
     if shape.delay:
-        commands.append(f"qdisc add dev {interface} root handle 9: netem delay {shape.delay * 1e6:.3f}us limit 1000000")
+        commands.append(
+            f"qdisc add dev {interface} root handle 9: netem delay {shape.delay * 1e6:.3f}us limit 1000000"
+        )
         parent = "parent 9:1"
     queue = f"pfifo limit {shape.queue}"
     if shape.ecn:  # DCTCP's step: mark everything above a fifth of the queue
@@ -56,12 +60,19 @@ def _commands(interface: str, shape: Shape) -> list[str]:
 def apply_shapes(shapes: Mapping[str, Shape]) -> None:
     """Shape these interfaces of the current namespace, and read the result back."""
     lines = [command for interface, shape in shapes.items() for command in _commands(interface, shape)]
-    shown = call("tc", "-batch", "-", lines=[*lines, "qdisc show", *(f"class show dev {name}" for name in shapes)])
-    rates = [float(value) * _PREFIXES[prefix] for value, prefix in re.findall(r"class htb 1:1 .*? rate (\d+)(\w?)bit", shown)]
+    shown = call(
+        "tc", "-batch", "-", lines=[*lines, "qdisc show", *(f"class show dev {name}" for name in shapes)]
+    )
+    rates = [
+        float(value) * _PREFIXES[prefix]
+        for value, prefix in re.findall(r"class htb 1:1 .*? rate (\d+)(\w?)bit", shown)
+    ]
     queues = dict(re.findall(r"qdisc (?:pfifo|red) 2: dev (\S+) .*?limit (\w+)", shown))
     delayed = set(re.findall(r"qdisc netem 9: dev (\S+) .*delay", shown))
     for index, (interface, shape) in enumerate(shapes.items()):
-        rate_holds = len(rates) == len(shapes) and math.isclose(rates[index], shape.rate, rel_tol=0.002, abs_tol=1000)
+        rate_holds = len(rates) == len(shapes) and math.isclose(
+            rates[index], shape.rate, rel_tol=0.002, abs_tol=1000
+        )
         queue_holds = interface in queues and (shape.ecn or queues[interface] == f"{shape.queue}p")
         if not (rate_holds and queue_holds and (interface in delayed) == bool(shape.delay)):
             raise RunError(f"tc did not shape {interface} as asked: {shape}")
@@ -79,4 +90,6 @@ def has_qdisc(kind: str) -> bool:
 
 def require_qdisc(kind: str, needed_for: str) -> None:
     if not has_qdisc(kind):
-        raise InputError(f"{needed_for} needs the {kind} qdisc, which this kernel lacks; try --engine virtual")
+        raise InputError(
+            f"{needed_for} needs the {kind} qdisc, which this kernel lacks; try --engine virtual"
+        )

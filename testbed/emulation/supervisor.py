@@ -60,7 +60,9 @@ class Supervisor:
         job, policy = self.job, self.job.case.new_policy()
         self.keys = job.flow_keys()
         self.per_flow = isinstance(policy, PathPolicy)
-        self.controller = children.Child("controller", partial(children.run_controller, job, policy, self.keys))
+        self.controller = children.Child(
+            "controller", partial(children.run_controller, job, policy, self.keys)
+        )
         self._watched.append(self.controller)
         self.ovs = OpenVSwitch()
         self.network = EmulatedNetwork(job, self.ovs)
@@ -94,6 +96,11 @@ class Supervisor:
             self._play()
         finally:
             self._wind_up(lost, waited)
+
+    def watch_forever(self) -> None:
+        """Raises when the controller or the switch fails."""
+        while True:
+            self._listen(1.0)
 
     def _play(self) -> None:
         job, changes = self.job, deque(self.job.case.changes)
@@ -140,7 +147,14 @@ class Supervisor:
         def machine() -> None:
             self._trace()
             self.emit("sample", self._sample())
-            self.emit("machine", {"lost": self._lost() - lost, "switch_waited": self._switch_waited() - waited, "stalled": self.stalled})
+            self.emit(
+                "machine",
+                {
+                    "lost": self._lost() - lost,
+                    "switch_waited": self._switch_waited() - waited,
+                    "stalled": self.stalled,
+                },
+            )
 
         def controller() -> None:
             self._free_groups()
@@ -152,7 +166,9 @@ class Supervisor:
             except (RunError, OSError) as error:
                 self.emit("late error", children.portable(error, "the sandbox"))
 
-    def _await(self, child: children.Child, name: str, patience: float = _PATIENCE, heed_stop: bool = True) -> Any:
+    def _await(
+        self, child: children.Child, name: str, patience: float = _PATIENCE, heed_stop: bool = True
+    ) -> Any:
         deadline = time.monotonic() + patience
         while (child.role, name) not in self._heard:
             if heed_stop and self.should_stop():

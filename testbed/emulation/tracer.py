@@ -39,15 +39,28 @@ def _filter(follow: bool) -> bytes:
 
 
 class Tracer:
-    def __init__(self, topology: Topology, link_into: Mapping[str, int], keys: Sequence[FlowKey], last_switch: Sequence[str], follow: bool) -> None:
+    def __init__(
+        self,
+        topology: Topology,
+        link_into: Mapping[str, int],
+        keys: Sequence[FlowKey],
+        last_switch: Sequence[str],
+        follow: bool,
+    ) -> None:
         """`link_into` gives the link by which packets reach each interface."""
         self._topology, self._link_into, self._last_switch = topology, link_into, last_switch
         self._flow_with = {key: flow for flow, key in enumerate(keys)}
         self._partial: dict[tuple[int, bytes], list[int]] = {}
         self._paths: dict[int, Path] = {}
-        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.htons(_ETH_P_ALL))
+        self.socket = socket.socket(
+            socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.htons(_ETH_P_ALL)
+        )
         program = ctypes.create_string_buffer(_filter(follow))
-        self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program) // 8, ctypes.addressof(program)))
+        self.socket.setsockopt(
+            socket.SOL_SOCKET,
+            _SO_ATTACH_FILTER,
+            struct.pack("HP", len(program) // 8, ctypes.addressof(program)),
+        )
         self.socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 128 << 20)
 

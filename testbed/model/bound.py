@@ -27,7 +27,9 @@ def lower_bound(case: Case) -> Bound | None:
     network = Network(topology)
     bits = 8 * flows.size / PAYLOAD_SHARE
     host_rates = np.array([network.host_rate(host) for host in topology.hosts])
-    at_hosts = max((np.bincount(end, bits, len(host_rates)) / host_rates).max() for end in (flows.src, flows.dst))
+    at_hosts = max(
+        (np.bincount(end, bits, len(host_rates)) / host_rates).max() for end in (flows.src, flows.dst)
+    )
     demands: Demands = defaultdict(dict)
     for group in case.groups:
         demands[group.dst_switch][group.src_switch] = 8 * group.demand / PAYLOAD_SHARE
@@ -39,7 +41,9 @@ def lower_bound(case: Case) -> Bound | None:
         variables += sum(len(network.next_hops(dst)[switch]) for switch in reached[dst])
         if variables > _MOST_VARIABLES:
             return Bound(float(max(at_hosts, by_cuts)), "cuts")
-    return Bound(float(max(at_hosts, _exact_bound(network, demands, reached, by_cuts) if demands else 0)), "lp")
+    return Bound(
+        float(max(at_hosts, _exact_bound(network, demands, reached, by_cuts) if demands else 0)), "lp"
+    )
 
 
 def _cut_bound(network: Network, demands: Demands) -> float:
@@ -53,7 +57,12 @@ def _cut_bound(network: Network, demands: Demands) -> float:
     for dst, sources in demands.items():
         matrix[[index[src] for src in sources], index[dst]] = list(sources.values())
     for side in [*({edge} for edge in index), *pods.values()]:
-        rates = [network.rate[k] for s in sorted(side) for k in network.links_from(s) if network.head[k] not in side]
+        rates = [
+            network.rate[k]
+            for s in sorted(side)
+            for k in network.links_from(s)
+            if network.head[k] not in side
+        ]
         inside = np.array([edge in side for edge in index])
         if rates:
             crossing = max(matrix[inside][:, ~inside].sum(), matrix[:, inside][~inside].sum())
@@ -89,7 +98,12 @@ def _exact_bound(network: Network, demands: Demands, reached: dict[str, set[str]
     links = len(network.rate)
     objective = np.eye(1, column)[0]
     solution = linprog(
-        objective, matrix(usage, links), np.zeros(links), matrix(balance, len(supply)), supply, method="highs-ipm"
+        objective,
+        matrix(usage, links),
+        np.zeros(links),
+        matrix(balance, len(supply)),
+        supply,
+        method="highs-ipm",
     )
     if not solution.success:
         raise ArithmeticError(f"HiGHS did not solve the bound's linear program: {solution.message}")

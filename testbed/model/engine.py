@@ -91,7 +91,9 @@ class Simulation:
         self._paths[flow] = path
         if self.outcome.paths[flow] is None:
             self.outcome.paths[flow] = path
-        self.fluid.send(flow, () if path is None else (self._first_links[flow], *path, self._last_links[flow]))
+        self.fluid.send(
+            flow, () if path is None else (self._first_links[flow], *path, self._last_links[flow])
+        )
 
     def _move(self, rerouted: Rerouted, now: float) -> None:
         for flow, path in rerouted:

@@ -9,7 +9,9 @@ from testbed.model import maxmin
 
 
 class Fluid:
-    def __init__(self, capacities: Sequence[float], size: np.ndarray, cap: np.ndarray, deadline: np.ndarray) -> None:
+    def __init__(
+        self, capacities: Sequence[float], size: np.ndarray, cap: np.ndarray, deadline: np.ndarray
+    ) -> None:
         """A flow ends when it has sent `size` or at its `deadline`. Any of the three may be infinite."""
         self._clock = np.zeros(1, maxmin.CLOCK)
         self._clock["stamp"] = 1

@@ -103,7 +103,9 @@ def _hold(flows: Records, links: Records, number: int, bottleneck: int) -> None:
 
 
 @njit(cache=True)
-def _leave_path(clock: Records, flows: Records, slots: Records, links: Records, touched: np.ndarray, number: int) -> None:
+def _leave_path(
+    clock: Records, flows: Records, slots: Records, links: Records, touched: np.ndarray, number: int
+) -> None:
     flow = flows[number]
     flow.sent += flow.rate * (clock.now - flow.since)
     flow.since = clock.now
@@ -183,7 +185,9 @@ def _fill(
 
 
 @njit(cache=True)
-def _settle(clock: Records, flows: Records, slots: Records, links: Records, work: np.ndarray, touched: np.ndarray) -> None:
+def _settle(
+    clock: Records, flows: Records, slots: Records, links: Records, work: np.ndarray, touched: np.ndarray
+) -> None:
     solving, heap = work[SOLVING], work[HEAP]
     flows_seen = links_seen = 0
     full = touched[:0]

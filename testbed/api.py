@@ -1,0 +1,63 @@
+"""The public Python API. docs/python.md describes it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from testbed import runner
+from testbed.case import prepare
+from testbed.scenario import Comparison, read_scenario
+from testbed.store.run import Run
+from testbed.sweep.experiment import Experiment
+from testbed.sweep.results import Results
+from testbed.watcher import Watcher
+from topos.spec import validate
+
+
+def run(scenario: str | Path | None = None, *, out: str | Path | None = None, **keys: Any) -> Run:
+    """Run a scenario file, with `keys` overriding it. Without `out`, nothing is written."""
+    case = prepare(read_scenario(scenario)[0].changed(**keys))
+    runner.check(case)
+    result = runner.run_into(case, Path(out), Watcher()) if out else runner.execute(case, Watcher())
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+def compare(
+    scenario: str | Path | None = None,
+    *,
+    out: str | Path,
+    policies: Sequence[str] | None = None,
+    seeds: int | None = None,
+    vary: Mapping[str, Sequence[str | int | float]] | None = None,
+    jobs: int = 1,
+    **keys: Any,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Do what `testbed compare` does. Returns the frames of `runs.csv` and `comparison.csv`."""
+    from testbed.sweep.sweep import sweep
+    from testbed.sweep.workers import Workers
+
+    base, table = read_scenario(scenario)
+    given = {"policies": policies, "seeds": seeds, "vary": vary}
+    table = validate(
+        Comparison,
+        table.model_dump() | {key: value for key, value in given.items() if value is not None},
+        "compare",
+    )
+    with Workers(jobs) as workers:
+        results = sweep(Experiment.of(base.changed(**keys), table), Path(out), Watcher(), workers)
+    return results.runs, results.comparison
+
+
+def load(folder: str | Path) -> Run:
+    """A stored run."""
+    return Run.load(folder)
+
+
+def load_comparison(folder: str | Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A stored comparison, as `compare` returns it."""
+    results = Results.load(Path(folder))
+    return results.runs, results.comparison

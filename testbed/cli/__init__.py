@@ -1,0 +1,59 @@
+"""The `testbed` command. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import os
+import signal
+import sys
+
+import click
+
+from testbed.cli import describing, doctor, live, running
+from topos.errors import InputError, RunError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="multipath-testbed")
+def testbed() -> None:
+    """Compare multipath routing policies, with numbers that say whether they can be believed."""
+
+
+for command in (
+    running.run,
+    running.compare,
+    running.report,
+    running.reproduce,
+    describing.plan,
+    describing.topo,
+    describing.traffic,
+    describing.list_names,
+    live.shell,
+    live.controller,
+    doctor.doctor,
+):
+    testbed.add_command(command)
+
+
+def _status() -> int:
+    try:
+        return testbed.main(prog_name="testbed", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted.", err=True)
+        return 130
+    except click.ClickException as error:
+        message, status = " ".join(error.format_message().split()), 2
+    except InputError as error:
+        message, status = str(error), 2
+    except (RunError, OSError) as error:
+        hint = "; raise the limit on open files (ulimit -n)" if getattr(error, "errno", None) == 24 else ""
+        message, status = f"{error}{hint}", 1
+    click.echo(f"Error: {message}", err=True)
+    return status
+
+
+def main() -> None:
+    # The matrices here are small, and idle threads would spin beside an emulation.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(_status())

@@ -1,0 +1,57 @@
+"""The commands for networks that the user drives: shell and controller."""
+
+from typing import Any
+
+import click
+
+from testbed.cli import options
+from topos.errors import InputError
+
+
+@click.command()
+@options.scenario_file
+@options.scenario_flags("topo", "policy", "table_size", "scale", "seed", "custom", "cc")
+def shell(scenario: str | None, **flags: Any) -> int:
+    """Open Mininet's prompt on the live network, with the policy in control."""
+    from testbed.case import prepare_network
+    from testbed.emulation.engine import make_job
+    from testbed.emulation.launcher import run_shell
+
+    case = prepare_network(options.scenario_from(scenario, flags)[0].changed(engine="emulation"))
+    case.check_policy()
+    job = make_job(case, shell=True)
+    for note in case.notes:
+        click.echo(note, err=True)
+    click.echo(
+        f"Link rates are divided by {job.scale:g}. Try `pingall`, `net` or `link A B down`; `exit` ends it.",
+        err=True,
+    )
+    return run_shell(job)
+
+
+@click.command()
+@options.scenario_file
+@options.scenario_flags("topo", "policy", "table_size", "seed", "custom")
+@click.option("--listen", default="127.0.0.1", show_default=True, metavar="ADDRESS", help="Or ADDRESS:PORT.")
+@click.option("--port", type=click.IntRange(1, 65535), default=6653, show_default=True)
+def controller(scenario: str | None, listen: str, port: int, **flags: Any) -> None:
+    """Run the controller alone, for Open vSwitch switches that you started.
+
+    It finds links and hosts itself. OpenFlow does not tell link rates, so all count as equal unless --topo
+    describes the network.
+    """
+    from ipaddress import ip_address
+
+    from testbed.case import prepare_network
+    from testbed.standalone import serve_forever
+
+    if listen.count(":") == 1:
+        listen, _, given = listen.partition(":")
+        port = click.IntRange(1, 65535).convert(given, None, None)
+    try:
+        address = ip_address("127.0.0.1" if listen == "localhost" else listen)
+    except ValueError:
+        raise InputError(f"--listen {listen!r} is not an IP address") from None
+    chosen = options.scenario_from(scenario, flags)[0]
+    described = bool(scenario or flags["topo"])
+    serve_forever(prepare_network(chosen), described, address, port, lambda text: click.echo(text, err=True))

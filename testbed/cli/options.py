@@ -1,0 +1,57 @@
+"""The flags that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from testbed.scenario import Comparison, Scenario
+
+_SCENARIO_FLAGS = {
+    "topo": ("SPEC", "A topology, such as fat-tree,k=4,rate=1G..10G, or a file."),
+    "traffic": ("SPEC", "A pattern, such as all-to-all,flows=5,size=1MB, or a flow list."),
+    "policy": ("SPEC", "A policy, such as namp or mlb,gamma=32. See `testbed list`."),
+    "engine": ("NAME", "emulation (the default), virtual or model."),
+    "table_size": ("N", "Entries in every switch's multipath table.  [default: 4000]"),
+    "scale": ("N|auto", "Divide every link rate by this when emulating.  [default: auto]"),
+    "seed": ("N", "Fixes link rates, flows and hashes.  [default: 1]"),
+    "fail": ("A:B@TIME", "Take a link down. May be repeated."),
+    "custom": ("FILE.py", "Your own policies and Mininet topologies."),
+    "cc": ("NAME", "TCP congestion control: cubic (the default), reno, bbr or dctcp."),
+    "sender": ("NAME", "Who plays timed flows: auto (the default), iperf3 or agent."),
+    "timeout": ("TIME", "Give up on flows still running at this time of the scenario."),
+}
+ALL = tuple(_SCENARIO_FLAGS)
+
+scenario_file = click.argument("scenario", required=False, metavar="[SCENARIO.toml]")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+strict = click.option("--strict", is_flag=True, help="Exit with status 3 if a run's fidelity is suspect.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace what --out already holds.")
+jobs = click.option("--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: one per core]")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+
+
+def out(metavar: str, text: str) -> Callable[[Any], Any]:
+    return click.option("--out", type=click.Path(path_type=Path), metavar=metavar, help=text)
+
+
+def scenario_flags(*names: str) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for name in reversed(names):
+            metavar, text = _SCENARIO_FLAGS[name]
+            command = click.option(
+                f"--{name.replace('_', '-')}", metavar=metavar, help=text, multiple=name == "fail"
+            )(command)
+        return command
+
+    return decorate
+
+
+def scenario_from(file: str | None, flags: dict[str, Any]) -> tuple["Scenario", "Comparison"]:
+    """Flags override the file."""
+    from testbed.scenario import read_scenario
+
+    scenario, comparison = read_scenario(file)
+    return scenario.changed(**{**flags, "fail": flags.get("fail") or None}), comparison

@@ -1,0 +1,214 @@
+"""The commands that make results: run, compare, report and reproduce."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from testbed.cli import options
+from topos.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.scenario import Scenario
+
+
+def _ask_for_root_now(scenario: "Scenario") -> None:
+    """A password prompt would be lost under the progress bar."""
+    if scenario.engine == "emulation":
+        from testbed.emulation.launcher import require_emulation
+
+        require_emulation()
+
+
+def _exit_status(failed: bool, suspect: bool, strict: bool) -> int:
+    return 1 if failed else 3 if suspect and strict else 0
+
+
+@click.command()
+@options.scenario_file
+@options.scenario_flags(*options.ALL)
+@options.out("DIR", "The run's folder.  [default: a new one under results/]")
+@options.overwrite
+@options.strict
+@options.as_json
+def run(
+    scenario: str | None, out: Path | None, overwrite: bool, strict: bool, as_json: bool, **flags: Any
+) -> int:
+    """Run one scenario with one policy and one seed."""
+    from testbed import runner
+    from testbed.case import prepare
+    from testbed.cli import terminal
+    from testbed.report.page import Table
+    from testbed.report.run_page import LABELS, run_warnings, verdict_cell
+    from testbed.store.folder import fresh_folder
+    from testbed.store.run import to_json
+
+    with terminal.watching():
+        case = prepare(options.scenario_from(scenario, flags)[0])
+        runner.check(case)
+    for note in case.notes:
+        terminal.note(note)
+    _ask_for_root_now(case.scenario)
+    folder = out or fresh_folder(re.sub(r"\W+", "-", case.scenario.policy.partition(",")[0]))
+    try:
+        with terminal.watching() as watcher:
+            result = runner.run_into(case, folder, watcher, overwrite)
+    finally:
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()  # only if nothing was measured
+    if as_json:
+        click.echo(to_json({**result.meta, "folder": str(folder)}), nl=False)
+    else:
+        rows = [(LABELS[key], value) for key, value in result.summary.items() if value is not None]
+        terminal.show(
+            Table(["status", result.status], [*rows, ("fidelity", verdict_cell(result.fidelity["verdict"]))])
+        )
+        click.echo(f"Report: {folder / 'report.html'}")
+    for note in result.fidelity.get("notes", []):
+        terminal.note(f"Note: {note}")
+    for warning in run_warnings(result):
+        terminal.warn(warning)
+    if result.status == "interrupted":
+        return 130
+    return _exit_status(result.status != "complete", result.fidelity["verdict"] != "ok", strict)
+
+
+@click.command()
+@options.scenario_file
+@click.option(
+    "--policy", "policies", multiple=True, metavar="SPEC", help="Repeat it; the first is the baseline."
+)
+@click.option("--seeds", metavar="N", help="Run seeds 1 to N.  [default: 1]")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=V1,V2",
+    help="A scenario key or a spec's, such as table_size or topo.k.",
+)
+@options.scenario_flags(*(name for name in options.ALL if name != "policy"))
+@options.jobs
+@options.scheduler
+@options.out("DIR", "The comparison's folder.  [default: under results/, named after the scenario]")
+@click.option("--include-suspect", is_flag=True, help="Average suspect runs in; the report says so.")
+@click.option("--no-report", is_flag=True, help="Leave report.html to a later `testbed report`.")
+@options.strict
+@options.as_json
+def compare(
+    scenario: str | None,
+    policies: tuple[str, ...],
+    seeds: str | None,
+    vary: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    include_suspect: bool,
+    no_report: bool,
+    strict: bool,
+    as_json: bool,
+    **flags: Any,
+) -> int:
+    """Run several policies on the same seeds. Run again, it does only what is missing."""
+    from testbed.cli import terminal
+    from testbed.report.comparison_page import level_table, ratio_table
+    from testbed.scenario import Comparison
+    from testbed.store.run import to_json
+    from testbed.sweep.experiment import Experiment, parse_vary
+    from testbed.sweep.sweep import sweep
+    from testbed.sweep.workers import Workers
+    from topos.spec import validate
+
+    base, table = options.scenario_from(scenario, flags)
+    if flags["seed"] and seeds:
+        raise InputError("give --seed for one seed or --seeds for seeds 1 to N, not both")
+    given = {"policies": policies, "seeds": seeds, "vary": table.vary | dict(map(parse_vary, vary))}
+    table = validate(
+        Comparison, table.model_dump() | {key: value for key, value in given.items() if value}, "compare"
+    )
+    one_seed = flags["seed"] or (not seeds and table.seeds == 1)
+    with terminal.watching():
+        experiment = Experiment.of(base, table, [base.seed] if one_seed else None)
+        folder = out or experiment.default_folder()
+    if scheduler is None and "engine" not in experiment.vary:
+        _ask_for_root_now(base)
+    with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
+        results = sweep(
+            experiment, folder, watcher, workers, include_suspect=include_suspect, report=not no_report
+        )
+    if as_json:
+        tables = {"runs": results.runs, "comparison": results.comparison}
+        records = {
+            name: table.astype(object).where(table.notna(), None).to_dict("records")
+            for name, table in tables.items()
+        }
+        click.echo(to_json({"folder": str(folder), **records}), nl=False)
+    else:
+        terminal.show(level_table(results))
+        if len(results.comparison):
+            terminal.show(ratio_table(results))
+        click.echo(f"Runs: {folder}" if no_report else f"Report: {folder / 'report.html'}")
+    for warning in results.warnings():
+        terminal.warn(warning)
+    return _exit_status(
+        (results.runs.status != "complete").any(), (results.runs.fidelity == "suspect").any(), strict
+    )
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
+@options.as_json
+def report(folder: Path, as_json: bool) -> None:
+    """Redraw the report of a run, a comparison, or a folder of them."""
+    from testbed.report.redraw import redraw
+    from testbed.store.run import to_json
+
+    path = redraw(folder)
+    click.echo(to_json({"report": str(path)}).rstrip() if as_json else f"Report: {path}")
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.option("--full", is_flag=True, help="The papers' own sizes and repetitions.")
+@click.option(
+    "--engine",
+    type=click.Choice(["model", "virtual", "emulation"]),
+    default="model",
+    help="For namp and adaptive-mlb.",
+)
+@options.jobs
+@options.scheduler
+@options.out("DIR", "[default: results/reproduce, with -full or the engine added]")
+@options.as_json
+def reproduce(
+    name: str | None,
+    full: bool,
+    engine: str,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    as_json: bool,
+) -> int:
+    """Rerun a paper's experiments and judge its claims: namp, adaptive-mlb, mlb, worst-fit, or all four."""
+    from testbed.cli import terminal
+    from testbed.papers.reproduce import claims_table, reproduce_papers
+    from testbed.scenario import Scenario
+    from testbed.store.run import to_json
+    from testbed.sweep.workers import Workers
+
+    folder = out or Path(
+        "results", "reproduce" + "-full" * full + ("" if engine == "model" else f"-{engine}")
+    )
+    if scheduler is None:
+        _ask_for_root_now(Scenario().changed(engine=engine))
+    with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
+        claims, warnings = reproduce_papers(name, full, engine, folder, watcher, workers)
+    if as_json:
+        click.echo(to_json({"folder": str(folder), "claims": claims.to_dict("records")}), nl=False)
+    else:
+        terminal.show(claims_table(claims, with_why=False))
+        click.echo(f"Report: {folder / 'report.html'}")
+    for warning in warnings:
+        terminal.warn(warning)
+    return 1 if any("suspect" not in warning for warning in warnings) else 0

@@ -1,0 +1,107 @@
+"""The topology, with its links coloured by a value such as load."""
+
+import math
+from collections.abc import Mapping
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from testbed.report.style import styled
+
+_MOST_LABELS = 48
+_LAID_OUT_BY_DISTANCE = 300
+
+
+def _positions(nodes: pd.DataFrame, links: pd.DataFrame) -> dict[str, np.ndarray]:
+    """In the unit square. Hosts fan out from their switch, away from its neighbours."""
+    switches = nodes[nodes.kind == "switch"].set_index("name")
+    graph = nx.Graph(zip(links.a, links.b, strict=True))
+    graph.add_nodes_from(switches.index)
+    inner = graph.subgraph(switches.index)
+    points = switches[["x", "y"]].to_numpy(dtype=float)
+    if np.isnan(points).any():
+        by_distance = len(inner) <= _LAID_OUT_BY_DISTANCE and nx.is_connected(inner)
+        layout = (
+            nx.kamada_kawai_layout(inner) if by_distance else nx.spring_layout(inner, seed=1, iterations=30)
+        )
+        points = np.array([layout[name] for name in switches.index])
+    points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
+    place = dict(zip(switches.index, points, strict=True))
+    bottom = int((points[:, 1] < 1e-9).sum())
+    for switch in switches.index:
+        hosts = [node for node in graph[switch] if node not in inner]
+        for index, host in enumerate(hosts):
+            side = (index + 0.5) / len(hosts) - 0.5
+            if bottom > 1 and place[switch][1] < 1e-9:  # a layered network
+                place[host] = place[switch] + (side / bottom, -0.2)
+            else:
+                away = place[switch] - 0.5
+                angle = math.atan2(away[1], away[0]) + 1.6 * side
+                place[host] = place[switch] + 0.08 * np.array([math.cos(angle), math.sin(angle)])
+    return place
+
+
+@styled()
+def network_map(
+    nodes: pd.DataFrame, panels: Mapping[str, pd.DataFrame], column: str, label: str, top: float | None = None
+) -> Figure:
+    """One panel per table of links. A cable shows the larger of its two directions; width shows its rate."""
+    columns = min(3, len(panels))
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(10, 2.7 * rows) if columns > 1 else (7, 3.6))
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    place = _positions(nodes, next(iter(panels.values())))
+    switches = nodes.name[nodes.kind == "switch"]
+    labelled = len(switches) <= _MOST_LABELS
+    norm = Normalize(0, top or max(float(links[column].max()) for links in panels.values()))
+    for axes in grid:
+        axes.set_axis_off()
+    for axes, (title, links) in zip(grid, panels.items(), strict=False):
+        values = links[column].to_numpy(dtype=float).reshape(-1, 2).max(axis=1)
+        cables = (
+            links.iloc[::2]
+            .assign(value=values, twin=lambda each: each.groupby(["a", "b"]).cumcount())
+            .sort_values("value")
+        )
+        segments = [
+            np.array([place[a], place[b]]) + 0.012 * twin
+            for a, b, twin in zip(cables.a, cables.b, cables.twin, strict=True)
+        ]
+        widths = (0.5 + 1.7 * cables.rate_mbps / cables.rate_mbps.max()) * min(1, math.sqrt(80 / len(cables)))
+        drawn = LineCollection(
+            segments,
+            array=cables.value,
+            cmap="viridis_r",
+            norm=norm,
+            linewidths=widths,
+            rasterized=len(cables) > 1000,
+        )
+        axes.add_collection(drawn)
+        x, y = np.array([place[name] for name in switches]).T
+        short = labelled and switches.str.len().max() <= 3
+        axes.scatter(
+            x,
+            y,
+            s=(110 if columns > 1 else 170) if short else 8,
+            c="white",
+            edgecolors="#444",
+            linewidths=0.5,
+            zorder=3,
+        )
+        for name in switches if labelled else ():
+            axes.annotate(
+                name[:18],
+                place[name],
+                ha="center",
+                va="center" if short else "bottom",
+                fontsize=5 if columns > 1 else 6,
+                zorder=4,
+            )
+        axes.set_title(title)
+        axes.autoscale_view()
+    figure.colorbar(drawn, ax=list(grid), label=label, shrink=0.7, aspect=30)
+    return figure

@@ -1,0 +1,137 @@
+"""The figures that a run's report and a comparison's have in common. Runs come by label."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from testbed.report import charts
+from testbed.report.network_map import network_map
+from testbed.report.page import Picture
+from testbed.store.run import Run
+
+Runs = Mapping[str, Sequence[Run]]
+
+
+def _pooled(runs: Runs, table: str, column: str) -> dict[str, np.ndarray]:
+    return {
+        label: np.concatenate(
+            [getattr(run, table)[column].to_numpy(dtype=float, na_value=np.nan) for run in group]
+        )
+        for label, group in runs.items()
+    }
+
+
+def _any_run(runs: Runs) -> Run:
+    return next(iter(runs.values()))[0]
+
+
+def _has_fgt(run: Run) -> bool:
+    return bool(run.groups.fgt_s.notna().any() and run.flows["size"].notna().any())
+
+
+def distributions(runs: Runs) -> list[Picture]:
+    pictures = []
+    if _has_fgt(_any_run(runs)):
+        fgt = {label: 1e3 * values for label, values in _pooled(runs, "groups", "fgt_s").items()}
+        pictures.append(
+            Picture(
+                "fgt", charts.distribution(fgt, "FGT (ms)", "flow groups"), "Flow group transmission time."
+            )
+        )
+    throughput = charts.distribution(_pooled(runs, "flows", "throughput_mbps"), "throughput (Mb/s)", "flows")
+    hops = charts.shares(_pooled(runs, "flows", "hops"), "links from host to host", "flows")
+    use = charts.distribution(_pooled(runs, "links", "utilization"), "utilization", "links")
+    return [
+        *pictures,
+        Picture("throughput", throughput, "Throughput per flow, as payload received."),
+        Picture("hops", hops, "Hop counts."),
+        Picture("utilization", use, "Utilization over the whole run, per direction of each link."),
+    ]
+
+
+def load_map(runs: Runs) -> list[Picture]:
+    if _any_run(runs).nodes.empty:
+        return []
+    figure = network_map(
+        _any_run(runs).nodes,
+        {label: group[0].links for label, group in runs.items()},
+        "utilization",
+        "utilization",
+        1,
+    )
+    return [
+        Picture(
+            "topology",
+            figure,
+            "Links coloured by the load of their busier direction. Width shows rate.",
+            wide=True,
+        )
+    ]
+
+
+def against_model(runs: Runs) -> list[Picture]:
+    if "model_end_s" not in _any_run(runs).flows:
+        return []
+    table, column, factor, name = ("flows", "throughput_mbps", 1, "throughput (Mb/s)")
+    if _has_fgt(_any_run(runs)):
+        table, column, factor, name = ("groups", "fgt_s", 1e3, "FGT (ms)")
+    modelled, measured = _pooled(runs, table, f"model_{column}"), _pooled(runs, table, column)
+    series = {label: (factor * modelled[label], factor * measured[label]) for label in runs}
+    figure = charts.against_diagonal(series, f"modelled {name}", f"measured {name}")
+    return [Picture("model", figure, "Measured against the max-min model, replayed on the observed paths.")]
+
+
+def _named_series(run: Run, name: str) -> pd.DataFrame:
+    return run.series[run.series.name == name] if len(run.series) else run.series
+
+
+def over_time(runs: Runs) -> list[Picture]:
+    """Of each label's first run."""
+    firsts, pictures = {label: group[0] for label, group in runs.items()}, []
+    use = {
+        label: run.link_series.set_index("time_s") for label, run in firsts.items() if len(run.link_series)
+    }
+    if use:
+        series = {label: (table.index, table.mean(axis=1)) for label, table in use.items()}
+        if len(firsts) == 1:
+            (table,) = use.values()
+            series = {
+                "busiest link": (table.index, table.max(axis=1)),
+                "mean of all links": (table.index, table.mean(axis=1)),
+            }
+        figure = charts.lines(series, "time (s)", "utilization" if len(firsts) == 1 else "mean utilization")
+        pictures.append(Picture("utilization-over-time", figure, "Link utilization over time."))
+    gammas = {label: found for label, run in firsts.items() if len(found := _named_series(run, "gamma")) > 1}
+    if gammas:
+        figure = charts.lines(
+            {label: (found.time_s, found.value) for label, found in gammas.items()}, "time (s)", "γ"
+        )
+        pictures.append(Picture("gamma", figure, "The logit parameter γ over time."))
+    return pictures
+
+
+def setup_delay(runs: Runs) -> list[Picture]:
+    delays = {label: 1e3 * values for label, values in _pooled(runs, "flows", "setup_s").items()}
+    if not any(np.isfinite(values).any() for values in delays.values()):
+        return []
+    figure = charts.distribution(delays, "set-up delay (ms)", "flows")
+    return [
+        Picture(
+            "setup-delay",
+            figure,
+            "From the first SYN to an open connection, any wait for the controller included.",
+        )
+    ]
+
+
+def split_shares(run: Run) -> list[Picture]:
+    if run.splits.empty:
+        return []
+    series = {"": (run.splits.intended_share, run.splits.measured_share)}
+    figure = charts.against_diagonal(series, "intended share", "share of flows seen")
+    return [
+        Picture(
+            "splits", figure, "Each next hop of each split. Few flows scatter widely, since each is hashed."
+        )
+    ]

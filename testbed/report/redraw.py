@@ -1,0 +1,73 @@
+"""`testbed report`: finds out what a folder holds, and draws its report again."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from testbed.report.comparison_page import comparison_page
+from testbed.report.page import Marked, Page, Section, Table
+from testbed.report.run_page import run_page
+from testbed.store import folder as folders
+from testbed.store.run import Run
+from testbed.sweep.results import Results
+from topos.errors import InputError
+
+
+def _holds_results(folder: Path) -> bool:
+    return (folder / "run.json").exists() or (folder / "experiment.json").exists()
+
+
+def _draw(folder: Path) -> Page:
+    try:
+        if (folder / "run.json").exists():
+            page = run_page(Run.load(folder))
+        else:
+            results = Results.load(folder)
+            folders.write_files(folder, results.files())
+            page = comparison_page(results)
+    except (KeyError, AttributeError) as error:
+        raise InputError(
+            f"{folder} is damaged: a file lacks the key or column {getattr(error, 'name', None) or error}"
+        ) from None
+    folders.write_files(folder, page.files())
+    return page
+
+
+def _linked_from_parent(table: Table, name: str) -> Table:
+    rows = [
+        [cell._replace(link=f"{name}/{cell.link}") if cell.link else cell for cell in row]
+        for row in table.cells()
+    ]
+    return replace(table, rows=rows)
+
+
+def _collection(folder: Path, members: list[Path]) -> Page:
+    """Several comparisons or runs on one page: every main table first, then the details of each."""
+    pages = {member.name: _draw(member) for member in members}
+    overview, details = Section("Overview"), []
+    for name, page in pages.items():
+        first = page.sections[0].tables[0]
+        overview.tables.append(replace(first, caption=f"{name}. {first.caption}"))
+        overview.warnings += [f"{name}: {warning}" for warning in page.warnings]
+        link = Table([], [[Marked("This part on a page of its own", link=f"{name}/report.html")]])
+        details.append(Section(name, [page.subtitle], [link], warnings=page.warnings))
+        details += [
+            replace(s, level=3, tables=[_linked_from_parent(table, name) for table in s.tables])
+            for s in page.sections
+        ]
+    return Page(folder.resolve().name, ", ".join(pages), [overview, *details])
+
+
+def redraw(folder: Path) -> Path:
+    if (folder / "reproduction.json").exists():
+        from testbed.papers.reproduce import write_verdicts
+
+        write_verdicts(folder)
+    elif _holds_results(folder):
+        _draw(folder)
+    elif members := sorted(filter(_holds_results, folders.visible_entries(folder))):
+        folders.write_files(folder, {"report.html": _collection(folder, members).html()})
+    else:
+        raise InputError(
+            f"{folder} holds no run or comparison" if folder.is_dir() else f"{folder} is not a folder"
+        )
+    return folder / "report.html"

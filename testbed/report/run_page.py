@@ -1,0 +1,162 @@
+"""The report of one run."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from testbed.report.page import Marked, Page, Section, Table, number
+from testbed.store.run import Run
+
+LABELS = {
+    "flows": "flows",
+    "completed": "completed",
+    "fgt_mean_s": "mean FGT (s)",
+    "fgt_p80_s": "80th-percentile FGT (s)",
+    "fgt_max_s": "longest FGT (s)",
+    "bound_s": "bound (s)",
+    "throughput_mean_mbps": "mean throughput (Mb/s)",
+    "throughput_p5_mbps": "5th-percentile throughput (Mb/s)",
+    "hops_mean": "mean hops",
+}
+CUT_BOUND_NOTE = (
+    "The exact LP would take longer than the run, so the bound comes from cuts: valid, but possibly lower."
+)
+_MOST_ROWS = 60
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        elif value is not None and value != []:
+            yield prefix + key, number(value) if isinstance(value, float) else str(value)
+
+
+def run_warnings(run: Run) -> list[str]:
+    warnings = []
+    if run.status != "complete":
+        counts = run.flows.status[run.flows.status != "ok"].value_counts()
+        flows = ", ".join(f"{count} {status}" for status, count in counts.items())
+        causes = [run.meta.get("error"), flows and f"of {len(run.flows)} flows, {flows}"]
+        warnings.append(f"This run is {run.status}: " + "; ".join(filter(None, causes)))
+    if run.fidelity["verdict"] != "ok":
+        warnings.append(
+            "Fidelity is suspect, so these numbers may measure the machine: "
+            + "; ".join(run.fidelity["reasons"])
+        )
+    return warnings
+
+
+def verdict_cell(verdict: object) -> Marked:
+    return Marked(verdict, "good" if verdict == "ok" else "bad") if isinstance(verdict, str) else Marked("–")
+
+
+def busiest_links(run: Run, count: int) -> list[tuple[str, float, float, float]]:
+    """Name, rate, utilization and seconds needed at full rate."""
+    top = run.links.nlargest(count, "utilization")
+    return [
+        (f"{k.a} → {k.b}", k.rate_mbps, k.utilization, 8e-6 * float(k.bytes) / k.rate_mbps)
+        for k in top.itertuples()
+    ]
+
+
+def _summary(run: Run) -> Section:
+    shown = {LABELS[key]: value for key, value in run.summary.items() if value is not None and key in LABELS}
+    table = Table([*shown, "fidelity"], [[*shown.values(), verdict_cell(run.fidelity["verdict"])]])
+    section = Section("Summary", list(run.meta["notes"]), [table])
+    if run.summary["bound_s"] and run.meta["last_end_s"]:
+        distance = run.meta["last_end_s"] / run.summary["bound_s"]
+        section.text.append(
+            f"The last flow ended after {distance:.2f} times the least time that any routing over shortest paths needs."
+        )
+    if run.meta["bound_method"] == "cuts":
+        section.text.append(CUT_BOUND_NOTE)
+    header = ["link", "rate (Mb/s)", "utilization", "time needed (s)"]
+    section.tables.append(Table(header, busiest_links(run, 5), "The links that held the policy back"))
+    return section
+
+
+def _fidelity(run: Run) -> Section:
+    if run.meta["engine"] == "model":
+        return Section(
+            "Fidelity",
+            [
+                "These are results of the max-min flow model: no TCP, no packets, and no machine to disturb them."
+            ],
+        )
+    text = [f"Every rate was divided by {run.meta['scale']:g}; results are in the scenario's own units."]
+    text += [f"{note[0].upper()}{note[1:]}." for note in run.fidelity.get("notes", [])]
+    signs = [
+        (key.replace("_", " "), value)
+        for key, value in run.fidelity.items()
+        if key not in ("verdict", "reasons", "notes")
+    ]
+    return Section("Fidelity", text, [Table(["measurement", "value"], signs)])
+
+
+def _controller(run: Run) -> Section:
+    section, controller = Section("Policy and controller"), run.meta["controller"] or {}
+    facts = list(
+        flattened(
+            {
+                **run.meta["policy"],
+                **{key: value for key, value in controller.items() if "messages" not in key},
+            }
+        )
+    )
+    if entries := run.meta["peak_entries"]:
+        facts.append(("most table entries planned at a switch", str(max(entries.values()))))
+    if facts:
+        section.tables.append(
+            Table(["measurement", "value"], [(key.replace("_", " "), value) for key, value in facts])
+        )
+    if messages := controller.get("messages"):
+        rows = [(name, totals["count"], totals["bytes"]) for name, totals in messages.items()]
+        section.tables.append(
+            Table(["type", "messages", "bytes"], rows, "OpenFlow messages after set-up, both ways")
+        )
+    if len(run.splits):
+        caption = f"Intended and measured shares ({min(_MOST_ROWS, len(run.splits))} of {len(run.splits):,} rows of splits.csv)"
+        section.tables.append(
+            Table(list(run.splits), run.splits.head(_MOST_ROWS).to_numpy().tolist(), caption, folded=True)
+        )
+    return section
+
+
+def run_page(run: Run, with_figures: bool = True) -> Page:
+    scenario = run.meta["scenario"]
+    fidelity, controller, figures = _fidelity(run), _controller(run), Section("Distributions and load")
+    if with_figures:
+        from testbed.report import pictures
+
+        runs = {scenario["policy"].partition(",")[0]: [run]}
+        figures.pictures = [
+            *pictures.distributions(runs),
+            *pictures.over_time(runs),
+            *pictures.load_map(runs),
+        ]
+        fidelity.pictures = pictures.against_model(runs)
+        controller.pictures = [*pictures.split_shares(run), *pictures.setup_delay(runs)]
+    else:
+        figures.text = [
+            "This run is part of a comparison. `testbed report` on its folder draws its own figures."
+        ]
+    setup = [
+        Table(["key", "value"], list(flattened(scenario)), "Scenario", folded=True),
+        Table(
+            ["key", "value"],
+            list(flattened(run.meta["environment"] | run.meta["timing"])),
+            "Environment",
+            folded=True,
+        ),
+    ]
+    sections = [
+        _summary(run),
+        figures,
+        fidelity,
+        *([controller] if controller.tables else []),
+        Section("Set-up", tables=setup),
+    ]
+    subtitle = f"{scenario['topo']} · {scenario['traffic']} · seed {scenario['seed']}"
+    return Page(
+        f"{scenario['policy']} on the {run.meta['engine']} engine", subtitle, sections, run_warnings(run)
+    )

@@ -1,0 +1,61 @@
+"""The look of every figure: one column of a paper wide, and readable in grey or with colour blindness."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+
+_COLOURS = [
+    "#555555",
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#7B3294",
+    "#A6A600",
+    "#000000",
+]
+_DASHES = ["-", "--", "-.", ":"]
+_MARKERS = "osD^vP*X"
+_SETTINGS: Any = {
+    "figure.figsize": (3.6, 2.6),
+    "figure.constrained_layout.use": True,
+    "font.size": 8,
+    "legend.fontsize": 6.5,
+    "legend.framealpha": 0.7,
+    "axes.titlesize": 8,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.alpha": 0.25,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.hashsalt": "testbed",
+    "text.parse_math": False,  # names from users' files may hold $
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def line(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]

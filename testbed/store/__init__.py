@@ -1,0 +1,1 @@
+"""Runs as they are stored: their tables, their folder and its format."""

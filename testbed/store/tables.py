@@ -1,0 +1,177 @@
+"""From an engine's outcome to a run's tables. Every engine goes through here, so all write the same files."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from controllers.network import Path
+from testbed.case import Case
+from testbed.outcome import OK, UNFINISHED, Outcome
+from topos.topology import Topology
+
+_TIME_BINS = 100
+
+
+def _path_columns(case: Case, flows: list[int], paths: list[Path | None]) -> dict[str, list[str | None]]:
+    topology = case.topology
+    texts = {
+        path: (" ".join(topology.switches_on(topology.tail[path[0]], path)), " ".join(map(str, path)))
+        for path in set(paths)
+        if path
+    }
+    pairs = [
+        texts[path]
+        if path
+        else (None if path is None else topology.edge_of[topology.hosts[case.flows.src[flow]]], None)
+        for flow, path in zip(flows, paths, strict=True)
+    ]
+    return {"path": [pair[0] for pair in pairs], "links": [pair[1] for pair in pairs]}
+
+
+def flow_table(case: Case, outcome: Outcome) -> pd.DataFrame:
+    flows, hosts, paths = case.flows, np.array(case.topology.hosts, dtype=object), outcome.last_paths()
+    seconds = outcome.end - outcome.start
+    lost_track = (outcome.status == UNFINISHED) & np.isnan(outcome.end) & (outcome.bytes == 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        throughput = np.where(seconds == 0, 0.0, 8e-6 * outcome.bytes / seconds)
+    texts = _path_columns(case, list(range(len(flows))), paths)
+    table = {
+        "flow": np.arange(len(flows)),
+        "group": np.where(case.group_of < 0, np.nan, case.group_of),
+        "src": hosts[flows.src],
+        "dst": hosts[flows.dst],
+        "bytes": np.where(lost_track, np.nan, outcome.bytes),
+        "start_s": outcome.start,
+        "end_s": outcome.end,
+        "throughput_mbps": throughput,
+        "hops": [np.nan if path is None else len(path) + 2 for path in paths],
+        "path": texts["path"],
+        "retransmits": outcome.retransmits,
+        "status": outcome.status,
+        "size": flows.size,
+        "duration_s": flows.duration,
+        "rate_mbps": flows.rate / 1e6,
+        "links": texts["links"],
+        "moves": np.bincount(
+            np.array([move.flow for move in outcome.moves], dtype=int), minlength=len(flows)
+        ),
+        "setup_s": outcome.setup,
+        "timeout_s": outcome.timeout,
+    }
+    if outcome.modelled is not None:
+        end, size = outcome.modelled
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table |= {"model_end_s": end, "model_throughput_mbps": 8e-6 * size / (end - outcome.start)}
+    return pd.DataFrame(table)
+
+
+def group_table(case: Case, flows: pd.DataFrame) -> pd.DataFrame:
+    """A group with a flow that did not finish has no FGT."""
+    by_group = flows.assign(ok=flows.status == OK).groupby("group")
+    first = by_group.start_s.min().where(by_group.ok.all())
+    table = {
+        "group": [group.id for group in case.groups],
+        "src_switch": [group.src_switch for group in case.groups],
+        "dst_switch": [group.dst_switch for group in case.groups],
+        "flows": by_group.size().to_numpy(),
+        "bytes": by_group.bytes.sum().to_numpy(),
+        "fgt_s": (by_group.end_s.max() - first).to_numpy(),
+    }
+    if "model_end_s" in flows:
+        table["model_fgt_s"] = (by_group.model_end_s.max() - first).to_numpy()
+    return pd.DataFrame(table)
+
+
+def _bits_allowed(case: Case, times: np.ndarray) -> np.ndarray:
+    """Per time and link, what the link could have sent since the start, at the rates that it had."""
+    rates = np.array(case.topology.rates)
+    allowed = np.outer(times, rates)
+    for change in case.changes:
+        for link in change.links if change.rate else ():
+            allowed[:, link] += (change.rate - rates[link]) * (times - change.time).clip(0)
+            rates[link] = change.rate
+    return allowed
+
+
+def link_table(case: Case, outcome: Outcome) -> pd.DataFrame:
+    topology, sent = case.topology, outcome.link_bytes[-1]
+    last = np.nanmax(outcome.end) if not np.isnan(outcome.end).any() else outcome.sample_times[-1]
+    allowed = _bits_allowed(case, np.array([max(last, 1e-12)]))[0]
+    return pd.DataFrame(
+        {
+            "a": topology.tail,
+            "b": topology.head,
+            "rate_mbps": np.array(topology.rates) / 1e6,
+            "bytes": sent,
+            "utilization": 8 * sent / allowed,
+            "drops": outcome.link_drops,
+            "link": np.arange(len(sent)),
+        }
+    )
+
+
+def link_series_table(case: Case, outcome: Outcome) -> pd.DataFrame:
+    """Utilization over the interval that ends at `time_s`, with one column per link."""
+    times, kept = np.unique(outcome.sample_times, return_index=True)
+    chosen = np.unique(np.linspace(0, len(times) - 1, _TIME_BINS + 1).round().astype(int))
+    if len(chosen) > 2 and times[chosen[-1]] - times[chosen[-2]] < np.median(np.diff(times[chosen])) / 2:
+        chosen = np.delete(chosen, -2)  # a sliver at the end would be all noise
+    times, sent = times[chosen], np.array([outcome.link_bytes[index] for index in kept[chosen]])
+    table = pd.DataFrame(
+        (8 * np.diff(sent, axis=0) / np.diff(_bits_allowed(case, times), axis=0)).round(4) + 0.0
+    )
+    table.columns = table.columns.astype(str)
+    table.insert(0, "time_s", times[1:])
+    return table
+
+
+def split_table(case: Case, outcome: Outcome) -> pd.DataFrame:
+    """Each split that flows passed: the share that the policy intended, and the share of flows seen."""
+    seen: Counter[tuple[int, int]] = Counter()
+    if outcome.decisions.splits:
+        for flow, (group, path) in enumerate(zip(case.group_of.tolist(), outcome.paths, strict=True)):
+            if path and flow not in case.flows.pinned:
+                seen.update([(group, link) for link in path])
+    names = {
+        link: case.topology.next_hop_name(link)
+        for links in case.topology.switch_links_from.values()
+        for link in links
+    }
+    rows = []
+    for group, splits in sorted(outcome.decisions.splits.items()):
+        for switch, split in splits.items():
+            counts = [seen[group, link] for link in split.links]
+            if total := sum(counts):
+                columns = zip(split.links, split.weights, split.shares, counts, strict=True)
+                rows += [
+                    (group, switch, names[link], weight, share, n, n / total)
+                    for link, weight, share, n in columns
+                ]
+    return pd.DataFrame(
+        rows, columns=["group", "switch", "next_hop", "weight", "intended_share", "flows", "measured_share"]
+    )
+
+
+def move_table(case: Case, outcome: Outcome) -> pd.DataFrame:
+    flows = [move.flow for move in outcome.moves]
+    current, before = list(outcome.paths), []
+    for move in outcome.moves:
+        before.append(current[move.flow])
+        current[move.flow] = move.path
+    return pd.DataFrame(
+        {
+            "time_s": [move.time for move in outcome.moves],
+            "flow": flows,
+            "old_path": _path_columns(case, flows, before)["path"],
+            **_path_columns(case, flows, [move.path for move in outcome.moves]),
+        }
+    )
+
+
+def node_table(topology: Topology) -> pd.DataFrame:
+    rows = [(name, "switch", *topology.positions.get(name, (np.nan, np.nan))) for name in topology.switches]
+    return pd.DataFrame(
+        [*rows, *((name, "host", np.nan, np.nan) for name in topology.hosts)],
+        columns=["name", "kind", "x", "y"],
+    )

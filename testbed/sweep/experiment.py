@@ -1,0 +1,184 @@
+"""What a comparison consists of: a scenario, policies, seeds and varied keys."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from controllers.catalog import policy_class
+from testbed.case import fill_defaults, read_custom
+from testbed.custom import custom_names
+from testbed.scenario import SPEC_KEYS, Comparison, Scenario, map_files
+from topos import limits
+from topos.catalog import topology_params
+from topos.errors import InputError, unknown
+from topos.spec import Spec, normal_key
+from topos.textfile import read_bytes
+from traffic.catalog import traffic_params
+
+_NOT_VARIED = {
+    "policy": "repeat --policy",
+    "seed": "use --seeds",
+    "events": "use fail",
+    "custom": "use one file",
+}
+
+
+def short_digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:10]
+
+
+class Point(NamedTuple):
+    """One run of a comparison."""
+
+    policy: str
+    seed: int
+    varied: tuple[tuple[str, str], ...]
+
+    @property
+    def folder_name(self) -> str:
+        words = "_".join([self.policy, *(f"{key}={value}" for key, value in self.varied)])
+        plain = re.sub(r"[^a-z0-9=,._-]", "-", words.lower())[:120]
+        # Also where only letter case was lost, which some file systems do not tell apart.
+        return f"{plain}{'' if plain == words else '_' + short_digest(words.encode())}_seed{self.seed}"
+
+
+def points(policies: list[str], seeds: list[int], vary: Mapping[str, list[str]]) -> Iterator[Point]:
+    """Seed by seed, so that an interrupted comparison has whole pairs."""
+    for seed, values, policy in product(seeds, product(*vary.values()), policies):
+        yield Point(policy, seed, tuple(zip(vary, values, strict=True)))
+
+
+def parse_vary(text: str) -> tuple[str, list[str]]:
+    """`KEY=V1,V2`. In `topo=fat-tree,k=4,hypercube`, an item with `=` belongs to the spec before it."""
+    key, _, listed = text.partition("=")
+    values: list[str] = []
+    for item in filter(None, map(str.strip, listed.split(","))):
+        if "=" in item and values:
+            values[-1] += f",{item}"
+        else:
+            values.append(item)
+    if not values:
+        raise InputError(f"--vary {text!r} is not KEY=V1,V2")
+    return key.strip(), values
+
+
+@dataclass
+class Experiment:
+    base: Scenario
+    policies: list[str]
+    seeds: list[int]
+    vary: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, base: Scenario, table: Comparison, seeds: list[int] | None = None) -> "Experiment":
+        vary = {normal_key(key): list(dict.fromkeys(map(str, values))) for key, values in table.vary.items()}
+        policies = [str(Spec.parse(policy)) for policy in table.policies or [base.policy]]
+        if len(set(policies)) < len(policies):
+            raise InputError(f"the policy {max(policies, key=policies.count)} is given twice")
+        runs = table.seeds * len(policies) * math.prod(map(len, vary.values()))
+        if not runs:
+            raise InputError("a varied key has no values")
+        limits.check_limit(runs, limits.RUNS, "runs")
+        return cls(base, policies, seeds or list(range(1, table.seeds + 1)), vary)
+
+    def __post_init__(self) -> None:
+        self.custom = read_custom(self.base)
+        self._targets = {key: self._target(key) for key in self.vary}
+
+    def _spec_keys(self, kind: str, text: str) -> list[str]:
+        spec, names = Spec.parse(text), custom_names(self.custom)
+        if kind == "policy":
+            return list(policy_class(spec, names.policies).Params.model_fields)
+        model = topology_params(spec, names.topos) if kind == "topo" else traffic_params(spec)
+        return list(model.model_fields if model else spec.options)
+
+    def _target(self, key: str) -> tuple[str | None, str]:
+        """The spec that a varied key belongs to (None for the scenario itself), and its name there."""
+        if key in _NOT_VARIED:
+            raise InputError(f"--vary cannot vary {key}; {_NOT_VARIED[key]}")
+        if key in Scenario.model_fields:
+            return None, key
+        specs = {kind: self.vary.get(kind, [getattr(self.base, kind)]) for kind in SPEC_KEYS} | {
+            "policy": self.policies
+        }
+        known = dict.fromkeys(
+            f"{kind}.{name}" for kind in specs for text in specs[kind] for name in self._spec_keys(kind, text)
+        )
+        matches = [full for full in known if key in (full, full.partition(".")[2])]
+        if matches == ["topo.rate", "traffic.rate"] and "rate" not in Spec.parse(self.base.traffic).options:
+            del matches[1]  # every pattern can be paced, but this one is not
+        if len(matches) > 1:
+            raise InputError(f"--vary {key} is ambiguous; write {' or '.join(matches)}")
+        if not matches:
+            raise unknown(
+                "key to vary",
+                key,
+                [*Scenario.model_fields, *known, *(full.partition(".")[2] for full in known)],
+            )
+        kind, _, name = matches[0].partition(".")
+        return kind, name
+
+    def points(self) -> list[Point]:
+        return list(points(self.policies, self.seeds, self.vary))
+
+    def scenario(self, point: Point) -> Scenario:
+        whole = {key: value for key, value in point.varied if self._targets[key][0] is None}
+        scenario = self.base.changed(policy=point.policy, seed=point.seed, **whole)
+        for key, value in point.varied:
+            kind, name = self._targets[key]
+            # A policy without the key runs unchanged, as the baseline at every value.
+            if kind and name in self._spec_keys(kind, text := getattr(scenario, kind)):
+                scenario = scenario.changed(**{kind: str(Spec.parse(text).with_option(name, value))})
+        return scenario
+
+    def describe(self) -> dict[str, Any]:
+        """For experiment.json. `identity` must match before a folder is added to; files count by content."""
+        filled = fill_defaults(self.base.changed(policy=self.policies[0]), self.custom)
+        by_content = map_files(filled, lambda path: f"{short_digest(read_bytes(path))}.file")
+        left_out = {"policy", "seed", *self.vary}
+        return {
+            "scenario": filled.model_dump(exclude=left_out),
+            "identity": by_content.model_dump(exclude=left_out),
+            "policies": self.policies,
+            "seeds": self.seeds,
+            "vary": self.vary,
+        }
+
+    def default_folder(self) -> Path:
+        """The same for the same command, so that running it again resumes."""
+        described = self.describe()
+        key = json.dumps([described["identity"], self.policies, self.vary], sort_keys=True)
+        return Path("results", f"compare-{short_digest(key.encode())}")
+
+
+def check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: object) -> None:
+    """More policies, seeds or values extend an experiment. Any other difference makes it another one."""
+    differences = [
+        f"{key} is {stored['scenario'].get(key)!r}"
+        + (" and its file has changed" if stored["scenario"].get(key) == wanted["scenario"].get(key) else "")
+        for key, value in stored["identity"].items()
+        if wanted["identity"].get(key) != value
+    ]
+    if list(stored["vary"]) != list(wanted["vary"]):
+        differences.append(f"it varies {', '.join(stored['vary']) or 'nothing'}")
+    lists = {
+        "policies": (stored["policies"], wanted["policies"]),
+        "seeds": (stored["seeds"], wanted["seeds"]),
+    }
+    lists |= {
+        f"values of {key}": (values, wanted["vary"].get(key, values))
+        for key, values in stored["vary"].items()
+    }
+    for name, (had, has) in lists.items():
+        if dropped := sorted(set(had) - set(has)):
+            differences.append(f"its {name} include {dropped[0]}")
+    if differences:
+        raise InputError(
+            f"{folder} holds a different experiment ({differences[0]}); name another folder with --out"
+        )

@@ -1,0 +1,57 @@
+"""One run of a sweep, as a worker does it. It needs no disk in common with the caller."""
+
+import socket
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import NamedTuple
+
+from testbed.case import Case
+from testbed.report.run_page import run_page
+from testbed.runner import execute
+from testbed.watcher import Watcher
+from topos.errors import InputError, RunError
+
+
+class Delivery(NamedTuple):
+    files: dict[str, bytes]
+    fault: str | None = None  # the run did not reach its end, and is to be done again next time
+    interrupted: bool = False
+    remark: str = ""
+
+
+@contextmanager
+def _machine_to_itself(watcher: Watcher) -> Iterator[None]:
+    """At most one real-time emulation per machine. The lock is a socket name, which dies with its holder."""
+    with socket.socket(socket.AF_UNIX) as lock:
+        while True:
+            try:
+                lock.bind("\0multipath-testbed-real-time")
+                break
+            except OSError:
+                watcher.progress("waiting for another emulation to end", 0.0)
+                time.sleep(0.2)
+        yield
+
+
+def do_run(case: Case, watcher: Watcher | None = None) -> Delivery:
+    watcher = watcher or Watcher()
+    try:
+        with _machine_to_itself(watcher) if case.scenario.engine == "emulation" else nullcontext():
+            run = execute(case, watcher)
+        # Figures take far longer than a run of the model; `testbed report` draws them on request.
+        files = run.files() | run_page(run, with_figures=False).files()
+    except (InputError, RunError) as error:
+        log = getattr(error, "log", "")
+        return Delivery({"sandbox.log": log.encode()} if log else {}, str(error))
+    except Exception:
+        return Delivery({}, traceback.format_exc())
+    interrupted = run.status == "interrupted"
+    remark = "; ".join(run.fidelity["reasons"])
+    return Delivery(
+        files,
+        "interrupted" if interrupted else run.meta["error"],
+        interrupted,
+        remark and f"suspect: {remark}",
+    )
