@@ -3,12 +3,14 @@
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from os_ken import cfg
 from os_ken.base import app_manager
 from os_ken.controller import event, ofp_event
 from os_ken.controller.handler import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.lib import hub
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from controllers.openflow.control import PacketIn
@@ -138,6 +140,8 @@ def serve(
     stopwatch: Callable[[], float] = time.perf_counter,
 ) -> TestbedApp:
     """Start os-ken in this process. Its threads never end, so the caller leaves by `os._exit`."""
+    # With os-ken's backlog of 50, more switches than that would wait seconds to connect.
+    hub.listen = partial(hub.listen, backlog=4096)
     manager = app_manager.AppManager.get_instance()
     manager.load_apps(["os_ken.controller.ofp_handler"])
     options = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", str(port)]

@@ -32,7 +32,7 @@ for command in (
     testbed.add_command(command)
 
 
-def _status() -> int:
+def exit_status() -> int:
     try:
         return testbed.main(prog_name="testbed", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
@@ -56,4 +56,4 @@ def main() -> None:
     # The matrices here are small, and idle threads would spin beside an emulation.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(_status())
+    sys.exit(exit_status())

@@ -69,9 +69,16 @@ def check_virtual() -> dict[str, Any]:
 
 
 @click.command()
+@click.option("--build", is_flag=True, help="Build the virtual engine's kernel now, not on first use.")
 @options.as_json
-def doctor(as_json: bool) -> None:
+def doctor(build: bool, as_json: bool) -> int:
     """Say which engines this machine can run, and how to mend the others."""
+    if build:
+        from testbed.cli import terminal
+        from testbed.virtual.kernel import ensure_kernel
+
+        with terminal.watching() as watcher:
+            ensure_kernel(watcher)
     engines = {
         "emulation": check_emulation(),
         "virtual": check_virtual(),
@@ -79,9 +86,9 @@ def doctor(as_json: bool) -> None:
     }
     if as_json:
         click.echo(json.dumps(engines, indent=2))
-        return
-    for name, entry in engines.items():
+    for name, entry in () if as_json else engines.items():
         state = (
             click.style("ready      ", fg="green") if entry["ok"] else click.style("unavailable", fg="red")
         )
         click.echo(f"{name:10} {state}  {entry['detail']}")
+    return int(build and not engines["virtual"]["ok"])

@@ -65,6 +65,10 @@ class Child:
             connection.send(("error", portable(error, f"the {self.role}")))
         os._exit(0)
 
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join()
+
     def send(self, name: str, value: Any = None) -> None:
         try:
             self.connection.send((name, value))

@@ -28,6 +28,12 @@ _HOST_SYSCTLS = {"ipv4/tcp_no_metrics_save": 1, "core/somaxconn": 65535, "ipv4/t
 _RELEASE_DELAY = 1e-6
 
 
+class _Host(Host):
+    def startShell(self, mnopts: str | None = None) -> None:
+        # Without mnexec's -c, which closes every possible descriptor one by one. Python leaves none open.
+        super().startShell("-d")
+
+
 class _Switch(OVSSwitch):
     """Starts its shell only when a command is typed at it."""
 
@@ -103,7 +109,7 @@ class EmulatedNetwork:
         self._check_kernel()
         _set_sysctls({})
         Mininet.inited = True  # its initialisation would change sysctls of the whole machine
-        self.mininet = Mininet(host=Host, switch=_Switch, link=_Link, intf=_Interface, controller=None)
+        self.mininet = Mininet(host=_Host, switch=_Switch, link=_Link, intf=_Interface, controller=None)
         self._add_nodes_and_links()
         self.namespaces = {
             host: open_namespace(self.mininet[self.names[host]].pid) for host in topology.hosts

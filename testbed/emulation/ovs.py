@@ -7,6 +7,7 @@ import struct
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from controllers.openflow.rules import MULTIPATH
 from testbed.emulation.programs import call
@@ -20,6 +21,8 @@ _PIDFD_GETFD = 438  # on every architecture
 _RECEIVE_BUFFER, _SEND_BUFFER = 2 << 20, 1 << 29
 _PACKET_TRUESIZE = 2304
 _CACHED_FLOWS = 2_000_000
+# ovsdb-server must write to /tmp, which may be full, and in the virtual engine's guest is read-only.
+_WITH_OWN_TMP = ("unshare", "--mount", "sh", "-c", 'mount -n -t tmpfs tmpfs /tmp && exec "$@"', "sh")
 
 Ports = Sequence[tuple[str, int]]  # interface and OpenFlow port number
 
@@ -48,7 +51,7 @@ class OpenVSwitch:
         self._sockets: list[socket.socket] = []
 
     def _start(self, program: str, *options: str) -> None:
-        command = [program, *options, "-vconsole:warn", "-vsyslog:off", "--pidfile"]
+        command = [*(_WITH_OWN_TMP if program == "ovsdb-server" else ()), program, *options, "-vconsole:warn", "-vsyslog:off", "--pidfile"]
         self.daemons[program] = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
 
     @property
@@ -159,6 +162,13 @@ class OpenVSwitch:
             borrowed.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
             self._sockets.append(borrowed)
         os.close(handle)
+
+    def stop(self) -> None:
+        """Closing a packet socket waits 10 ms for the kernel, and a dying process closes them in turn."""
+        self.daemons["ovs-vswitchd"].kill()
+        self.daemons["ovs-vswitchd"].wait()
+        with ThreadPoolExecutor(128) as pool:
+            pool.map(socket.socket.close, self._sockets)
 
     def waiting_and_dropped(self) -> tuple[float, int]:
         """Full-size packets now waiting for the userspace datapath, and all that it has lost."""

@@ -14,11 +14,14 @@ from topos.errors import RunError
 
 
 def prompt(supervisor: Supervisor) -> None:
+    closed = threading.Event()
+
     def watch() -> None:
         try:
             supervisor.watch_forever()
         except RunError as error:
-            print(f"\n*** {error}", file=sys.stderr)
+            if not closed.is_set():
+                print(f"\n*** {error}", file=sys.stderr)
 
     supervisor.controller.send("start", time.monotonic())
     threading.Thread(target=watch, daemon=True).start()
@@ -26,3 +29,4 @@ def prompt(supervisor: Supervisor) -> None:
     os.environ["HOME"] = "/run"  # Mininet keeps its history there, and would do so as root
     setLogLevel("output")
     CLI(supervisor.network.mininet)
+    closed.set()

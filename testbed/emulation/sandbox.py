@@ -37,7 +37,6 @@ def _isolate() -> None:
 
 
 def _allow_open_files(job: Job) -> None:
-    """Only as many as needed: mnexec closes every possible descriptor, one by one, for each host."""
     topology, flows = job.case.topology, len(job.case.flows)
     needed = min(_OPEN_FILES, 1024 + 8 * len(topology.hosts) + 4 * len(topology.cables) + 2 * flows)
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
@@ -54,12 +53,16 @@ def _serve(job: Job, emit: Callable[[str, Any], None], should_stop: Callable[[],
     _isolate()
     supervisor = Supervisor(job, emit, should_stop)
     supervisor.build()
-    if job.shell:
-        from testbed.emulation.prompt import prompt
+    try:
+        if job.shell:
+            from testbed.emulation.prompt import prompt
 
-        prompt(supervisor)
-    else:
-        supervisor.run()
+            prompt(supervisor)
+        else:
+            supervisor.run()
+    finally:
+        if not job.virtual:
+            supervisor.take_down()
 
 
 def _watch_launcher(stream: IO[bytes], stop: threading.Event) -> None:

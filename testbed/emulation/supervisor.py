@@ -97,6 +97,12 @@ class Supervisor:
         finally:
             self._wind_up(lost, waited)
 
+    def take_down(self) -> None:
+        """Only for speed: whatever is left ends with the sandbox."""
+        for child in filter(None, (self.agent, self.controller)):
+            child.kill()
+        self.ovs.stop()
+
     def watch_forever(self) -> None:
         """Raises when the controller or the switch fails."""
         while True:

@@ -1,0 +1,105 @@
+import csv
+import re
+from collections import Counter
+
+import networkx as nx
+import pytest
+from helpers import SHARED, cli, model, needs_shared, write
+
+from topos.catalog import build_topology
+from topos.errors import InputError
+
+
+@pytest.mark.parametrize("k", [2, 4, 6, 8])
+def test_fat_tree_has_a_path_through_every_core(k):
+    topology = build_topology(f"fat-tree,k={k}")
+    assert topology.summary() == {"switches": 5 * k * k // 4, "hosts": k**3 // 4, "switch_links": k**3 // 2, "components": 1}
+    assert {len(topology.links_from[switch]) for switch in topology.switches} == {k}
+    paths = list(nx.all_shortest_paths(topology.graph(), "h1", topology.hosts[-1]))
+    assert len({path[3] for path in paths}) == len(paths) == k * k // 4
+
+
+def test_hypercube_is_the_papers():
+    topology = build_topology("hypercube")
+    kinds = Counter(cable.a[0] + cable.b[0] for cable in topology.cables)
+    assert kinds == {"cc": 80, "ec": 32, "he": 64}
+    for edge in topology.edge_switches:
+        a, b = (int(topology.head[link][1:]) - 1 for link in topology.switch_links_from[edge])
+        assert a ^ b == 0b1111
+    assert set(Counter(topology.pod_of.values()).values()) == {2}
+
+
+def test_rates_come_from_the_seed_and_host_rate_leaves_the_others_alone():
+    first, again, other = (build_topology("fat-tree,rate=1G..10G", seed).cables for seed in (1, 1, 2))
+    assert first == again != other
+    assert all(1e9 <= cable.rate <= 1e10 for cable in first)
+    assert {cable.rate for cable in first[32:]} == {1e10}
+    assert build_topology("fat-tree,rate=1G..10G,host_rate=1G..10G").cables[:32] == first[:32]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "graphml", "gml", "json"])
+def test_an_exported_topology_reads_back(suffix):
+    spec = "fat-tree,rate=1G..10G,delay=1us..2ms,queue=50"
+    assert cli(f"topo {spec} --seed 3 --out net.{suffix}").status == 0
+
+    def cables(topology):
+        return {(frozenset(cable[:2]), round(cable.rate), round(cable.delay, 12), cable.queue) for cable in topology.cables}
+
+    assert cables(build_topology(f"net.{suffix}")) == cables(build_topology(spec, 3))
+
+
+def test_what_a_graph_file_lacks_or_repeats_is_reported():
+    nodes = "".join(f'node [ id {i} label "{label}" ]\n' for i, label in enumerate(["New York", "X", "X", "=cmd", "h1x"]))
+    edges = "".join(f"edge [ source {a} target {b} {more} ]\n" for a, b, more in [(0, 1, "LinkSpeedRaw 5000000.0"), (0, 1, ""), (2, 2, ""), (2, 3, "")])
+    topology = build_topology(write("zoo.gml", f"graph [\n{nodes}{edges}]") + ",rate=2M")
+    assert set(topology.switches) == {"New_York", "X", "X_2", "_=cmd", "h1x"}
+    assert [topology.rates[link] for link in topology.links_between("New_York", "X")] == [5e6, 2e6]
+    for told in ("renamed", "1 self-loop", "2 link(s) give no speed", "3 parts"):
+        assert told in "\n".join(topology.notes)
+
+
+def test_parallel_links_both_carry_traffic():
+    write("net.csv", "a,b,rate\nh1,s1,10G\ns1,s2,1G\ns1,s2,3G\ns2,h2,10G\n")
+    run = model(topo="net.csv", traffic="one-to-one,flows=400", policy="wcmp")
+    assert dict(zip(run.splits.next_hop, run.splits.intended_share, strict=True)) == {"s2": 0.25, "s2#2": 0.75}
+    assert run.summary["fgt_max_s"] < 1.15 * run.summary["bound_s"]
+
+
+def test_traffic_between_parts_is_refused_by_name():
+    write("net.csv", "a,b,rate\nA,B,1\nC,D,1\n")
+    with pytest.raises(InputError, match=r"no path from h1 \(on A\) to h4 \(on D\)"):
+        model(topo="net.csv")
+
+
+def test_a_mininet_topo_class_is_read():
+    write(
+        "mine.py",
+        "from mininet.topo import Topo\n"
+        "class Chain(Topo):\n"
+        "    def build(self, n=2):\n"
+        "        for i in range(1, n + 1):\n"
+        "            self.addLink(self.addHost(f'pc{i}'), self.addSwitch(f's{i}'), bw=10, loss=1)\n"
+        "            if i > 1: self.addLink(f's{i}', f's{i - 1}', bw=5, delay='2ms')\n"
+        "topos = {'mine': lambda: Chain(n=4)}\n",
+    )
+    answer = cli("topo chain,n=3 --custom mine.py --json")
+    assert (answer.json()["switches"], answer.json()["slowest_mbps"]) == (3, 5)
+    assert "ignored the link option(s) loss" in answer.err
+    assert cli("topo mine --custom mine.py --json").json()["hosts"] == 4
+
+
+@needs_shared
+def test_every_zoo_file_has_its_published_counts():
+    rows = [row for row in csv.DictReader((SHARED / "SOURCES.tsv").read_text().splitlines(), delimiter="\t") if "topologies" in row["file"]]
+    assert rows
+    for row in rows:
+        expected = {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", row["expected"])}
+        topology = build_topology(str(SHARED / row["file"]))
+        assert topology.summary() == {
+            "switches": expected["nodes"],
+            "hosts": expected["nodes"],
+            "switch_links": expected["edges"],
+            "components": expected["components"],
+        }
+        missing = re.search(r"(\d+) link\(s\) give no speed", "\n".join(topology.notes))
+        assert int(missing[1] if missing else 0) == expected["edges_without_speed"]

@@ -1,0 +1,111 @@
+"""The virtual engine, and with it the kernel datapath, netem and ECN, which many machines lack."""
+
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from helpers import ROOT, all_gone, descendant, start, trusted, wait_for, write
+
+import testbed
+from testbed.virtual import launcher
+
+pytestmark = pytest.mark.virtual
+PAYLOAD = 1448 / 1514
+POLICY = "from testbed import PathPolicy\nimport os\nclass Mine(PathPolicy):\n    def route(self, flow):\n        if os.path.exists('/dev/job'):\n{}\n        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n"
+
+
+def virtual(**keys):
+    run = testbed.run(engine="virtual", **keys)
+    assert (run.status, run.fidelity["reasons"]) == ("complete", []), (run.meta["error"], run.log)
+    return run
+
+
+def policy_that(*lines):
+    write("mine.py", POLICY.format("\n".join(" " * 12 + line for line in lines)))
+    return {"custom": "mine.py", "policy": "mine", "topo": "leaf-spine,leaves=2", "traffic": "one-to-one,flows=1"}
+
+
+@pytest.mark.parametrize("cc", ["cubic", "reno", "bbr", "dctcp"])
+def test_congestion_controls_fill_a_delayed_link(cc):
+    write("net.csv", "a,b,rate,delay\nh1,s1,100,0\ns1,s2,50,1ms\ns2,h2,100,0\n")
+    run = virtual(topo="net.csv", traffic="one-to-one,flows=2,size=8MB", cc=cc)
+    assert (run.meta["environment"]["congestion_control"], run.meta["environment"]["datapath"]) == (cc, "kernel")
+    assert 128 / run.summary["fgt_max_s"] == pytest.approx(50 * PAYLOAD, rel=0.08)
+    assert run.flows.setup_s.min() == pytest.approx(0.002, abs=0.001)
+    if cc != "bbr":  # DCTCP is marked before the queue fills; the others fill it and lose packets
+        assert (run.links.drops.sum() == 0) == (cc == "dctcp")
+
+
+@pytest.mark.parametrize("policy", ["joint", "mlb-adaptive", "hedera,interval=1s"])
+def test_policies_route_around_a_failure(policy):
+    run = virtual(traffic="stride,duration=4s", policy=policy, fail="a1:c1@1s", scale=100)
+    assert not run.flows.path.str.contains("a1 c1|c1 a1").any()
+    assert run.meta["controller"]["cpu_s"] > 0.01
+
+
+def test_load_on_the_machine_does_not_change_the_result():
+    keys = {"topo": "fat-tree,rate=1G..10G", "traffic": "one-to-one,flows=40", "policy": "namp"}
+    idle = virtual(**keys)
+    loops = [subprocess.Popen([sys.executable, "-c", "import time\nwhile time.process_time() < 120: pass"]) for _ in range(4)]
+    try:
+        busy = virtual(**keys)
+    finally:
+        for loop in loops:
+            loop.kill()
+            loop.wait()
+    assert busy.summary["fgt_max_s"] == pytest.approx(idle.summary["fgt_max_s"], rel=0.02)
+
+
+@pytest.mark.emulation
+def test_it_agrees_with_real_time_emulation_on_the_same_paths():
+    keys = {"topo": "leaf-spine,rate=1G..4G", "traffic": "one-to-one,flows=10,size=500KB", "policy": "wcmp", "scale": 400}
+    real, guest = trusted(**keys), virtual(**keys)
+    assert list(real.flows.path) == list(guest.flows.path)
+    np.testing.assert_allclose(guest.groups.fgt_s, real.groups.fgt_s, rtol=0.1)
+
+
+def test_the_guest_reads_the_users_files_but_cannot_write_them_or_leave():
+    write("secret.txt", "42")
+    keys = policy_that(
+        "import socket",
+        "assert open('secret.txt').read() == '42'",
+        f"assert not os.access('.', os.W_OK) and not os.access({str(ROOT)!r}, os.W_OK)",
+        "assert all(name == 'lo' or name[0] in 'ls' or name == 'ovs-system' for _, name in socket.if_nameindex())",
+        "assert len(open('/proc/net/route').readlines()) <= 1",
+        "print('checked')",
+    )
+    assert "checked" in virtual(**keys).log
+
+
+def test_a_panic_is_reported_with_its_log():
+    with pytest.raises(testbed.RunError, match=r"the guest crashed.*panic"):
+        testbed.run(engine="virtual", out="r", **policy_that("os.kill(1, 10)"))
+    assert "Kernel panic" in Path("r/sandbox.log").read_text()
+
+
+def test_a_hung_guest_is_ended(monkeypatch):
+    monkeypatch.setattr(launcher, "LEAST_PATIENCE", 10)
+    began = time.monotonic()
+    with pytest.raises(testbed.RunError, match="the guest hung"):
+        testbed.run(engine="virtual", **policy_that("while True: pass"))
+    assert time.monotonic() - began < 90
+    assert not [child for child in psutil.Process().children(recursive=True) if child.name().startswith("linux")]
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_guest_leaves_nothing_behind(how):
+    before = set(Path(tempfile.gettempdir()).glob("testbed-guest-*"))
+    process = start("run --engine virtual --topo leaf-spine --traffic stride,duration=900s --out r")
+    wait_for(lambda: descendant(process, "linux"))
+    time.sleep(1 if how == signal.SIGKILL else 9)
+    family = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(how)
+    assert process.wait(30) == (130 if how == signal.SIGINT else -9)
+    wait_for(lambda: all_gone(family), 10)
+    assert set(Path(tempfile.gettempdir()).glob("testbed-guest-*")) <= before
