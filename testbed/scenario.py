@@ -94,11 +94,16 @@ class Comparison(Params):
     vary: dict[str, list[str | int | float]] = {}  # noqa: RUF012
 
 
+def examples_folder() -> Path:
+    """Inside the package when installed from a wheel, beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
+
+
 def examples() -> dict[str, Path]:
     """The scenarios that ship with the package, by name."""
-    package = Path(__file__).parent
-    folder = package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
-    return {path.stem: path for path in sorted(folder.rglob("*.toml"))}
+    paths = sorted(examples_folder().rglob("*.toml"))
+    return {path.stem: path for path in paths if path.parent.name != "packets"}
 
 
 def _normal_keys(data: Any) -> Any:
@@ -120,21 +125,34 @@ def map_files(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
     return scenario.changed(topo=str(topo), traffic=str(traffic), custom=custom)
 
 
-def read_scenario(path: str | Path | None) -> tuple[Scenario, Comparison]:
-    """A scenario file, a shipped example by name, or with None the defaults. Its paths start from its folder."""
+def read_toml(path: str | Path, size: str | None = None) -> dict[str, Any]:
+    """The file's keys, overridden by those of its table `[sizes.SIZE]`."""
+    try:
+        data = _normal_keys(tomli.loads(read_text(path, [], _FILE_BYTES)))
+    except (tomli.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    sizes = data.pop("sizes", {})
+    if not all(isinstance(table, dict) for table in (sizes, data.get("compare", {}))) or not isinstance(
+        sizes.get(size, {}), dict
+    ):
+        raise InputError(f"{path}: compare and sizes must be tables, as in [compare] and [sizes.full]")
+    for key, value in sizes.get(size, {}).items():
+        (data.setdefault("compare", {}) if key in Comparison.model_fields and "topo" in data else data)[
+            key
+        ] = value
+    return data
+
+
+def read_scenario(path: str | Path | None, size: str | None = None) -> tuple[Scenario, Comparison]:
+    """A scenario file, a shipped example by name, or with None the defaults. Paths start from its folder."""
     if path is None:
         return Scenario(), Comparison()
     if not os.path.exists(path) and not Path(path).suffix and os.sep not in str(path):
         if str(path) not in examples():
             raise unknown("scenario", str(path), examples())
         path = examples()[str(path)]
-    try:
-        data = _normal_keys(tomli.loads(read_text(path, [], _FILE_BYTES)))
-    except (tomli.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    data = read_toml(path, size)
     table = data.pop("compare", {})
-    if not isinstance(table, dict):
-        raise InputError(f"{path}: compare must be a table, written [compare]")
     scenario = validate(Scenario, data, str(path))
     folder = os.path.dirname(path)
     return (

@@ -22,7 +22,9 @@ SHARED = ROOT.parent / "shared" / "data"
 COMMAND = [sys.executable, "-m", "testbed"]
 SPLITTING = ["spf", "ecmp", "wcmp", "niagara", "niagara,rules=suffix", "namp", "joint"]
 PER_FLOW = ["mlb", "mlb-adaptive", "worst-fit", "first-fit", "best-fit", "hedera"]
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not beside this checkout")
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the reference data is not beside this checkout"
+)
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="it signals or inspects root's processes")
 
 
@@ -40,7 +42,11 @@ def cli(line):
     """Runs `testbed` in this process, on words split at spaces."""
     out, err = io.StringIO(), io.StringIO()
     words = line.split() if isinstance(line, str) else [str(word) for word in line]
-    with mock.patch("sys.argv", ["testbed", *words]), contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+    with (
+        mock.patch("sys.argv", ["testbed", *words]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
         return Answer(testbed_cli.exit_status(), out.getvalue(), err.getvalue())
 
 

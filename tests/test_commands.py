@@ -15,9 +15,16 @@ MODEL = "run --engine model"
 
 
 def test_a_run_writes_the_documented_files():
-    meta = cli(f"{MODEL} --topo fat-tree,rate=1G..10G --traffic all-to-all,flows=1 --policy wcmp --out r --json").json()
+    meta = cli(
+        f"{MODEL} --topo fat-tree,rate=1G..10G --traffic all-to-all,flows=1 --policy wcmp --out r --json"
+    ).json()
     assert {key: meta[key] for key in meta if key != "folder"} == json.loads(Path("r/run.json").read_text())
-    assert (meta["format"], meta["engine"], meta["status"], meta["fidelity"]["verdict"]) == (1, "model", "complete", "ok")
+    assert (meta["format"], meta["engine"], meta["status"], meta["fidelity"]["verdict"]) == (
+        1,
+        "model",
+        "complete",
+        "ok",
+    )
     assert meta["scenario"]["topo"] == "fat-tree,rate=1G..10G,host_rate=10G,delay=0s,queue=100,k=4"
     assert meta["scenario"]["policy"] == "wcmp,weights=max-flow"
     for name, header in {
@@ -86,7 +93,10 @@ def test_flows_that_do_not_finish_give_status_1():
 
 
 def test_what_a_policy_prints_stays_out_of_the_json():
-    write("mine.py", "print('loading')\n" + (ROOT / "examples/least_loaded.py").read_text() + "        print('ended')\n")
+    write(
+        "mine.py",
+        "print('loading')\n" + (ROOT / "examples/least_loaded.py").read_text() + "        print('ended')\n",
+    )
     answer = cli(f"{MODEL} --custom mine.py --policy least-loaded --json")
     assert answer.json()["status"] == "complete"
     assert "ended" in answer.err
@@ -125,7 +135,9 @@ def test_results_of_format_1_open(stored):
     if stored == "run":
         run = testbed.load("old")
         assert run.groups.fgt_s.max() == pytest.approx(run.summary["fgt_max_s"])
-        assert model(**{key: value for key, value in run.meta["scenario"].items() if key != "engine"}).summary["bound_s"] == pytest.approx(run.summary["bound_s"])
+        assert model(
+            **{key: value for key, value in run.meta["scenario"].items() if key != "engine"}
+        ).summary["bound_s"] == pytest.approx(run.summary["bound_s"])
     else:
         for name in ("runs.csv", "comparison.csv"):
             before = pd.read_csv(ROOT / "tests/format-1" / stored / name)

@@ -46,13 +46,18 @@ def test_one_flow_gets_its_slowest_links_rate_in_every_tier_and_direction():
         nodes = [f"h{2 * line + 1}", *(f"s{line}{hop}" for hop in range(5)), f"h{2 * line + 2}"]
         links += [f"{nodes[hop]},{nodes[hop + 1]},{3 if hop == line % 3 else 30},50" for hop in range(6)]
         flows.append(f"{nodes[0]},{nodes[-1]},2MB" if line < 3 else f"{nodes[-1]},{nodes[0]},2MB")
-    run = trusted(topo=write("net.csv", "\n".join(links)), traffic=write("flows.csv", "\n".join(flows)), scale=1)
+    run = trusted(
+        topo=write("net.csv", "\n".join(links)), traffic=write("flows.csv", "\n".join(flows)), scale=1
+    )
     np.testing.assert_allclose(run.flows.throughput_mbps, 3 * PAYLOAD, rtol=0.05)
     assert run.meta["environment"]["congestion_control"] == "cubic"
 
 
 def test_a_congested_link_costs_a_bystander_nothing():
-    write("net.csv", "a,b,rate,queue\nh1,s1,50,300\nh3,s1,5,300\ns1,s2,2,300\ns1,s3,50,300\nh2,s2,50,300\nh4,s3,50,300\n")
+    write(
+        "net.csv",
+        "a,b,rate,queue\nh1,s1,50,300\nh3,s1,5,300\ns1,s2,2,300\ns1,s3,50,300\nh2,s2,50,300\nh4,s3,50,300\n",
+    )
     write("flows.csv", "src,dst,duration\nh3,h4,4s\n" + "h1,h2,4s\n" * 40)
     run = trusted(topo="net.csv", traffic="flows.csv", scale=1)
     assert run.links.drops[(run.links.a == "s1") & (run.links.b == "s2")].item() > 0
@@ -62,11 +67,16 @@ def test_a_congested_link_costs_a_bystander_nothing():
 
 @pytest.mark.parametrize("policy", ["ecmp", "wcmp", "niagara,rules=suffix", "namp"])
 def test_400_flows_split_as_intended(policy):
-    run = testbed.run(topo="fat-tree,rate=1G..10G", traffic="one-to-one,flows=400,size=1KB", policy=policy, table_size=20)
+    run = testbed.run(
+        topo="fat-tree,rate=1G..10G", traffic="one-to-one,flows=400,size=1KB", policy=policy, table_size=20
+    )
     assert run.status == "complete"
     assert len(run.splits.groupby("switch")) == 3
     for _, split in run.splits.groupby("switch"):
-        assert stats.binomtest(split.flows.iloc[0], split.flows.sum(), split.intended_share.iloc[0]).pvalue > 0.001
+        assert (
+            stats.binomtest(split.flows.iloc[0], split.flows.sum(), split.intended_share.iloc[0]).pvalue
+            > 0.001
+        )
     cores = run.flows.path.str.split().str[2].value_counts()
     if policy == "ecmp":
         assert len(cores) == 4
@@ -77,7 +87,9 @@ def test_400_flows_split_as_intended(policy):
 
 
 def test_an_overloaded_machine_is_suspect_and_says_why():
-    answer = cli("run --topo fat-tree,rate=1G --traffic stride,duration=2s --scale 1 --sender agent --strict --out r")
+    answer = cli(
+        "run --topo fat-tree,rate=1G --traffic stride,duration=2s --scale 1 --sender agent --strict --out r"
+    )
     run = testbed.load("r")
     assert (answer.status, run.fidelity["verdict"]) == (3, "suspect")
     assert run.fidelity["reasons"][0] in answer.err
@@ -106,13 +118,26 @@ def test_a_flow_without_a_path_fails_and_the_run_ends():
 def test_a_link_comes_back_at_another_rate():
     write("net.csv", "a,b,rate,queue\nh1,s1,50,20\ns1,s2,2,20\ns2,h2,50,20\n")
     events = [{"link": "s1:s2", "at": "1s", "state": "up", "rate": "8M"}]
-    run = testbed.run(topo="net.csv", traffic="one-to-one,flows=1,size=3MB", policy="worst-fit", scale=1, fail="s1:s2@500ms", events=events)
+    run = testbed.run(
+        topo="net.csv",
+        traffic="one-to-one,flows=1,size=3MB",
+        policy="worst-fit",
+        scale=1,
+        fail="s1:s2@500ms",
+        events=events,
+    )
     assert run.status == "complete"
     assert 4 < run.flows.end_s[0] < 9  # at 2 Mb/s it would take 13 s
 
 
 def test_hedera_moves_live_flows_apart():
-    run = testbed.run(topo="leaf-spine,leaves=2,spines=4,hosts_per_leaf=4,rate=4M,queue=20", traffic="stride,duration=4s", policy="hedera,interval=1s", scale=1, sender="agent")
+    run = testbed.run(
+        topo="leaf-spine,leaves=2,spines=4,hosts_per_leaf=4,rate=4M,queue=20",
+        traffic="stride,duration=4s",
+        policy="hedera,interval=1s",
+        scale=1,
+        sender="agent",
+    )
     assert run.status == "complete"
     assert run.flows.moves.sum() > 0
     assert run.flows.path.nunique() == 8
@@ -120,8 +145,17 @@ def test_hedera_moves_live_flows_apart():
 
 def test_rules_and_memory_stay_level_as_flows_come_and_go():
     rows = [f"h{1 + i % 2},h{3 + i % 4},2KB,{i / 50}" for i in range(300)]
-    run = testbed.run(topo=SMALL, traffic=write("flows.csv", "\n".join(["src,dst,size,start", *rows])), policy="mlb-adaptive", scale=1)
-    assert (run.status, run.meta["controller"]["flow_decisions"], run.flows.retransmits.sum() < 15) == ("complete", 300, True)
+    run = testbed.run(
+        topo=SMALL,
+        traffic=write("flows.csv", "\n".join(["src,dst,size,start", *rows])),
+        policy="mlb-adaptive",
+        scale=1,
+    )
+    assert (run.status, run.meta["controller"]["flow_decisions"], run.flows.retransmits.sum() < 15) == (
+        "complete",
+        300,
+        True,
+    )
     rules = run.series[run.series.name == "route_rules"].value
     assert rules.max() < rules.iloc[0] + 150
     assert rules.iloc[-1] <= rules.iloc[0] + 6
@@ -129,13 +163,18 @@ def test_rules_and_memory_stay_level_as_flows_come_and_go():
 
 
 def test_hostile_names_never_reach_a_command():
-    write("net.csv", 'a,b,rate\n"x; touch owned",$(touch owned),5\n$(touch owned),a very long name that no interface can have,5\n')
+    write(
+        "net.csv",
+        'a,b,rate\n"x; touch owned",$(touch owned),5\n$(touch owned),a very long name that no interface can have,5\n',
+    )
     assert testbed.run(topo="net.csv", traffic="all-to-all,flows=1,size=10KB").status == "complete"
     assert not Path("owned").exists()
 
 
 def test_delay_is_applied_or_refused():
-    answer = cli("run --topo leaf-spine,rate=5M,delay=10ms --traffic one-to-one,flows=1,size=100 --scale 1 --out r")
+    answer = cli(
+        "run --topo leaf-spine,rate=5M,delay=10ms --traffic one-to-one,flows=1,size=100 --scale 1 --out r"
+    )
     if "no netem" in check_emulation()["detail"]:
         assert (answer.status, "netem" in answer.err, Path("r").exists()) == (2, True, False)
     else:
@@ -145,5 +184,10 @@ def test_delay_is_applied_or_refused():
 @needs_shared
 @pytest.mark.parametrize("policy", ["ecmp", "namp", "mlb-adaptive"])
 def test_geant(policy):
-    run = testbed.run(topo=str(SHARED / "topologies/Geant2012.graphml"), traffic="permutation,size=5KB", policy=policy, table_size=200)
+    run = testbed.run(
+        topo=str(SHARED / "topologies/Geant2012.graphml"),
+        traffic="permutation,size=5KB",
+        policy=policy,
+        table_size=200,
+    )
     assert (run.status, run.flows.path.notna().all()) == ("complete", True)

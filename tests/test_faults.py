@@ -15,12 +15,23 @@ import testbed
 
 pytestmark = pytest.mark.emulation
 LONG = "run --topo leaf-spine,rate=2M --traffic flows.csv --scale 1 --policy namp --out r"
-SYSCTLS = ["net/core/wmem_max", "net/core/netdev_max_backlog", "net/ipv4/tcp_congestion_control", "net/ipv4/tcp_rmem", "kernel/pty/max"]
+SYSCTLS = [
+    "net/core/wmem_max",
+    "net/core/netdev_max_backlog",
+    "net/ipv4/tcp_congestion_control",
+    "net/ipv4/tcp_rmem",
+    "kernel/pty/max",
+]
 
 
 def machine_state():
     sysctls = [Path("/proc/sys", key).read_text() for key in SYSCTLS]
-    return socket.if_nameindex(), sysctls, sorted(Path("/run/openvswitch").glob("*")), len(psutil.disk_partitions(all=True))
+    return (
+        socket.if_nameindex(),
+        sysctls,
+        sorted(Path("/run/openvswitch").glob("*")),
+        len(psutil.disk_partitions(all=True)),
+    )
 
 
 @pytest.fixture
@@ -87,7 +98,22 @@ def test_a_full_disk_keeps_the_measurements():
         cat /dev/zero >disk/filler; wait $!; status=$?; cp -r disk/r kept; exit $status"""
     Path("disk").mkdir()
     line = "run --topo leaf-spine,rate=2M --traffic one-to-one,flows=4,size=200KB --scale 1 --out disk/r"
-    done = subprocess.run(["unshare", "--mount", "env", f"TMPDIR={Path.cwd()}", "sh", "-c", script, "sh", *COMMAND, *line.split()], capture_output=True, text=True)
+    done = subprocess.run(
+        [
+            "unshare",
+            "--mount",
+            "env",
+            f"TMPDIR={Path.cwd()}",
+            "sh",
+            "-c",
+            script,
+            "sh",
+            *COMMAND,
+            *line.split(),
+        ],
+        capture_output=True,
+        text=True,
+    )
     run = testbed.load("kept")
     assert (done.returncode, run.status, run.summary["completed"], len(run.flows)) == (1, "incomplete", 4, 4)
     assert "No space left on device" in run.meta["error"]
@@ -110,9 +136,14 @@ def test_too_few_open_files():
 
 
 def test_a_policys_exception_in_the_controller_shows_its_own_traceback():
-    write("mine.py", "from testbed import PathPolicy\nclass Mine(PathPolicy):\n    def counters(self, counters):\n        import os\n        assert os.getpid() > 200 or 1 / 0\n"
-          "    interval = 0.5\n    def route(self, flow):\n        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n")
-    answer = cli("run --topo leaf-spine,rate=2M --scale 1 --custom mine.py --policy mine --traffic one-to-one,flows=2 --out r")
+    write(
+        "mine.py",
+        "from testbed import PathPolicy\nclass Mine(PathPolicy):\n    def counters(self, counters):\n        import os\n        assert os.getpid() > 200 or 1 / 0\n"
+        "    interval = 0.5\n    def route(self, flow):\n        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n",
+    )
+    answer = cli(
+        "run --topo leaf-spine,rate=2M --scale 1 --custom mine.py --policy mine --traffic one-to-one,flows=2 --out r"
+    )
     assert (answer.status, testbed.load("r").status) == (1, "incomplete")
     assert 'mine.py", line 5, in counters' in answer.err
     assert "ZeroDivisionError" in answer.err

@@ -26,7 +26,13 @@ TYPED = {
     "tabs": lambda text: text.replace(",", "\t").encode(),
     "stray spaces": lambda text: text.replace(",", " ,  ").encode(),
     "title": lambda text: ("Our lab, 2nd floor\n,,,\n" + text).encode(),
-    "letter case": lambda text: text.replace("a,b,rate", "A,B,Rate").replace("src,", "SRC,").replace("h1", "H1").replace("G", "g").encode(),
+    "letter case": lambda text: (
+        text.replace("a,b,rate", "A,B,Rate")
+        .replace("src,", "SRC,")
+        .replace("h1", "H1")
+        .replace("G", "g")
+        .encode()
+    ),
 }
 
 

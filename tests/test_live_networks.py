@@ -43,13 +43,21 @@ def test_the_shell_pings_around_a_failed_link(policy):
 @pytest.mark.parametrize(
     ("controller", "mn_options", "cut"),
     [
-        ("--policy wcmp --topo leaf-spine,leaves=2,rate=1G..2G", f"--custom {ROOT}/topos/stock.py --topo leaf-spine,leaves=2", "l1 s1"),
+        (
+            "--policy wcmp --topo leaf-spine,leaves=2,rate=1G..2G",
+            f"--custom {ROOT}/topos/stock.py --topo leaf-spine,leaves=2",
+            "l1 s1",
+        ),
         ("--policy worst-fit", "--topo torus,3,3", "s1x1 s1x2"),
     ],
 )
 def test_the_controller_drives_stock_mininet(controller, mn_options, cut):
     command = in_namespaces("sh", "-c", STOCK, "sh", *COMMAND, "controller", *controller.split())
-    environment = os.environ | {"MN_OPTIONS": mn_options, "CUT": cut, "TESTBED": os.path.join(os.path.dirname(sys.executable), "testbed")}
+    environment = os.environ | {
+        "MN_OPTIONS": mn_options,
+        "CUT": cut,
+        "TESTBED": os.path.join(os.path.dirname(sys.executable), "testbed"),
+    }
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
     dropped = re.findall(r"Results: (\d+)% dropped", done.stdout + done.stderr)
     assert dropped[1:] == ["0", "0"], done.stderr

@@ -35,7 +35,9 @@ def test_each_unit_of_cost_halves_a_paths_chance():
 
 
 def test_distance_vector_converges_to_the_inverse():
-    assert LogitRouting(LOOPY, 1.3, distance_vector=True).transitions(3) == pytest.approx(LogitRouting(LOOPY, 1.3).transitions(3))
+    assert LogitRouting(LOOPY, 1.3, distance_vector=True).transitions(3) == pytest.approx(
+        LogitRouting(LOOPY, 1.3).transitions(3)
+    )
 
 
 def test_sampled_walks_follow_equation_3_and_cross_links_as_equation_14():
@@ -66,7 +68,9 @@ def test_a_gamma_too_small_is_refused_with_the_least_that_works():
     answer = cli(f"{line}10")
     assert answer.status == 2
     least = float(re.search(r"least gamma that works is ([\d.]+)", answer.err)[1])
-    assert least == pytest.approx(np.log(5 + np.sqrt(29)) / 0.08, abs=0.011)  # the hypercube's spectral radius
+    assert least == pytest.approx(
+        np.log(5 + np.sqrt(29)) / 0.08, abs=0.011
+    )  # the hypercube's spectral radius
     assert cli(f"{line}{least - 0.02}").status == 2
     case_of(topo="hypercube", policy=f"mlb,gamma={least}").check_policy()
 
@@ -100,7 +104,10 @@ def test_flows_are_sampled_in_turn_into_a_moving_average():
 
 
 def test_adaptive_gamma_moves_and_gains_over_spf_with_512_senders():
-    spf, adaptive = (model(topo="hypercube", traffic="random,time=30s", policy=policy) for policy in ("spf", "mlb-adaptive"))
+    spf, adaptive = (
+        model(topo="hypercube", traffic="random,time=30s", policy=policy)
+        for policy in ("spf", "mlb-adaptive")
+    )
     assert adaptive.summary["throughput_mean_mbps"] >= 1.5 * spf.summary["throughput_mean_mbps"]
     gamma = adaptive.series[adaptive.series.name == "gamma"].value.to_numpy()
     assert len(set(gamma)) > 5

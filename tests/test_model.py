@@ -18,11 +18,15 @@ def water_filling(paths, capacities, caps):
     rates, rising, spare = dict.fromkeys(paths, 0.0), set(paths), list(capacities)
     while rising:
         users = [sum(link in paths[flow] for flow in rising) for link in range(len(spare))]
-        step = min([spare[k] / n for k, n in enumerate(users) if n] + [caps[flow] - rates[flow] for flow in rising])
+        step = min(
+            [spare[k] / n for k, n in enumerate(users) if n] + [caps[flow] - rates[flow] for flow in rising]
+        )
         spare = [left - step * n for left, n in zip(spare, users, strict=True)]
         for flow in rising:
             rates[flow] += step
-        rising = {f for f in rising if rates[f] < caps[f] - 1e-12 and all(spare[link] > 1e-12 for link in paths[f])}
+        rising = {
+            f for f in rising if rates[f] < caps[f] - 1e-12 and all(spare[link] > 1e-12 for link in paths[f])
+        }
     return rates
 
 
@@ -31,7 +35,10 @@ def test_incremental_rates_equal_water_filling_through_starts_moves_and_rate_cha
     rng = np.random.default_rng(seed)
     count, links = 40, 8
     capacities = list(rng.integers(1, 4, links).astype(float) if seed % 2 else rng.uniform(1, 4, links))
-    sizes, caps = rng.uniform(0.1, 2, count), np.where(rng.random(count) < 0.3, rng.uniform(0.1, 1, count), np.inf)
+    sizes, caps = (
+        rng.uniform(0.1, 2, count),
+        np.where(rng.random(count) < 0.3, rng.uniform(0.1, 1, count), np.inf),
+    )
     fluid = Fluid(capacities, sizes, caps, np.full(count, np.inf))
     paths, left, ends, now = {}, sizes.copy(), np.zeros(count), 0.0
     for flow, until in enumerate([*np.cumsum(rng.exponential(0.2, count - 1)), 1e9]):
@@ -57,13 +64,19 @@ def test_incremental_rates_equal_water_filling_through_starts_moves_and_rate_cha
 
 
 @pytest.mark.skipif(not simgrid_available(), reason="Debian's python3-simgrid is not installed")
-@pytest.mark.parametrize("traffic", ["all-to-all,flows=2,size=100KB..1MB", "lognormal,flows=10,mu=10,sigma=1.5"])
+@pytest.mark.parametrize(
+    "traffic", ["all-to-all,flows=2,size=100KB..1MB", "lognormal,flows=10,mu=10,sigma=1.5"]
+)
 def test_fgts_equal_simgrids(traffic):
     case = case_of(topo="fat-tree,rate=1G..10G", traffic=traffic, policy="namp")
     outcome = run_model(case)
-    flows = pd.DataFrame({"start": outcome.start, "ours": outcome.end, "theirs": simgrid_ends(case, outcome.paths)[0]})
+    flows = pd.DataFrame(
+        {"start": outcome.start, "ours": outcome.end, "theirs": simgrid_ends(case, outcome.paths)[0]}
+    )
     groups = flows[case.group_of >= 0].groupby(case.group_of[case.group_of >= 0])
-    np.testing.assert_allclose(groups.ours.max() - groups.start.min(), groups.theirs.max() - groups.start.min(), rtol=0.01)
+    np.testing.assert_allclose(
+        groups.ours.max() - groups.start.min(), groups.theirs.max() - groups.start.min(), rtol=0.01
+    )
 
 
 def test_sized_timed_and_paced_flows_share_a_link():
@@ -82,8 +95,15 @@ def test_a_flow_waits_out_an_outage_and_fails_when_no_path_returns():
     keys = {"topo": "net.csv", "traffic": "one-to-one,flows=1,size=100MB", "fail": "s1:s2@1s"}
     for policy in ("namp", "worst-fit"):
         cut = model(policy=policy, **keys)
-        assert (cut.status, cut.flows.status[0], cut.flows.end_s[0], cut.summary["fgt_max_s"]) == ("incomplete", "no-path", 1, None)
-        mended = model(policy=policy, events=[{"link": "s2:s1", "at": "3s", "state": "up", "rate": "200M"}], **keys)
+        assert (cut.status, cut.flows.status[0], cut.flows.end_s[0], cut.summary["fgt_max_s"]) == (
+            "incomplete",
+            "no-path",
+            1,
+            None,
+        )
+        mended = model(
+            policy=policy, events=[{"link": "s2:s1", "at": "3s", "state": "up", "rate": "200M"}], **keys
+        )
         assert mended.summary["fgt_max_s"] == pytest.approx(3 + (800 / PAYLOAD - 100) / 200)
 
 
@@ -92,7 +112,9 @@ def test_a_timeout_leaves_flows_unfinished():
     assert (run.status, set(run.flows.status), run.summary["completed"]) == ("incomplete", {"unfinished"}, 0)
 
 
-@pytest.mark.parametrize("topo", ["fat-tree,rate=1G..10G", "hypercube,dim=3,hosts_per_edge=1,rate=1G..10G,host_rate=50G"])
+@pytest.mark.parametrize(
+    "topo", ["fat-tree,rate=1G..10G", "hypercube,dim=3,hosts_per_edge=1,rate=1G..10G,host_rate=50G"]
+)
 def test_the_bound_equals_an_lp_over_whole_paths_and_its_cheap_form_is_no_higher(topo, monkeypatch):
     case = case_of(topo=topo, traffic="permutation,size=1MB..9MB,flows=2")
     network, columns = Network(case.topology), []
@@ -100,12 +122,17 @@ def test_the_bound_equals_an_lp_over_whole_paths_and_its_cheap_form_is_no_higher
         flow = case.flow(number)
         for path in network.shortest_paths(flow.src_switch, flow.dst_switch):
             columns.append((number, list(case.topology.host_to_host(flow.src, flow.dst, path))))
-    seconds, whole = np.zeros((len(network.rate), len(columns) + 1)), np.zeros((len(case.flows), len(columns) + 1))
+    seconds, whole = (
+        np.zeros((len(network.rate), len(columns) + 1)),
+        np.zeros((len(case.flows), len(columns) + 1)),
+    )
     for column, (number, links) in enumerate(columns):
         seconds[links, column] = 8 * case.flows.size[number] / PAYLOAD / np.array(network.rate)[links]
         whole[number, column] = 1
     seconds[:, -1] = -1
-    best = linprog(np.eye(len(columns) + 1)[-1], seconds, np.zeros(len(seconds)), whole, np.ones(len(whole))).fun
+    best = linprog(
+        np.eye(len(columns) + 1)[-1], seconds, np.zeros(len(seconds)), whole, np.ones(len(whole))
+    ).fun
     assert bound.lower_bound(case) == (pytest.approx(best, rel=1e-6), "lp")
     monkeypatch.setattr(bound, "_MOST_VARIABLES", 0)
     cheap = bound.lower_bound(case)

@@ -18,7 +18,28 @@ from traffic.catalog import PATTERNS, build_flows
 from traffic.size_cdf import read_cdf
 
 VALUES = st.sampled_from(
-    ["0", "1", "2", "3", "-1", "0.5", "1e999", "1e-999", "nan", "inf", "999999999", "1G", "1MB", "2s", "1..2", "2..1", "..", "true", "²", "\0"]
+    [
+        "0",
+        "1",
+        "2",
+        "3",
+        "-1",
+        "0.5",
+        "1e999",
+        "1e-999",
+        "nan",
+        "inf",
+        "999999999",
+        "1G",
+        "1MB",
+        "2s",
+        "1..2",
+        "2..1",
+        "..",
+        "true",
+        "²",
+        "\0",
+    ]
 ) | st.text(max_size=4)
 SAMPLES = {
     "net.csv": "a,b,rate,delay,queue\nh1,s1,1G,1ms,5\ns1,s2,1..2,0,5\nh2,s2,3,0,5\n",
@@ -34,7 +55,13 @@ SAMPLES = {
 def read(name):
     if name == "flows.csv":
         return build_flows(name, build_topology("fat-tree"))
-    return read_cdf(name, []) if name == "sizes.txt" else read_scenario(name) if name == "s.toml" else build_topology(name)
+    return (
+        read_cdf(name, [])
+        if name == "sizes.txt"
+        else read_scenario(name)
+        if name == "s.toml"
+        else build_topology(name)
+    )
 
 
 @st.composite
@@ -82,7 +109,18 @@ def test_policy_specs(text):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@given(edits=st.lists(st.tuples(st.integers(0, 200), st.integers(0, 6), st.binary(max_size=3) | VALUES.map(str.encode) | st.sampled_from([b'"', b",", b";", b"\n", b"[", b"]"])), max_size=4))
+@given(
+    edits=st.lists(
+        st.tuples(
+            st.integers(0, 200),
+            st.integers(0, 6),
+            st.binary(max_size=3)
+            | VALUES.map(str.encode)
+            | st.sampled_from([b'"', b",", b";", b"\n", b"[", b"]"]),
+        ),
+        max_size=4,
+    )
+)
 @settings(max_examples=200)
 def test_damaged_files(name, edits):
     data = SAMPLES[name].encode()

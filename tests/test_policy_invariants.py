@@ -12,7 +12,11 @@ from controllers.catalog import POLICIES
 from controllers.tables import Tables
 
 FAILS_AT = 0.02
-FAST = {"mlb": "mlb,interval=5ms", "mlb-adaptive": "mlb-adaptive,interval=5ms,gamma_interval=10ms", "hedera": "hedera,interval=5ms"}
+FAST = {
+    "mlb": "mlb,interval=5ms",
+    "mlb-adaptive": "mlb-adaptive,interval=5ms,gamma_interval=10ms",
+    "hedera": "hedera,interval=5ms",
+}
 
 
 def random_network(seed):
@@ -51,7 +55,9 @@ def test_invariants(policy, seed, spare):
             continue
         switches, links = flow.path.split(), [int(link) for link in flow.links.split()]
         assert [topology.edge_of[flow.src], topology.edge_of[flow.dst]] == [switches[0], switches[-1]]
-        assert [(topology.tail[link], topology.head[link]) for link in links] == list(nx.utils.pairwise(switches))
+        assert [(topology.tail[link], topology.head[link]) for link in links] == list(
+            nx.utils.pairwise(switches)
+        )
         assert len(set(switches)) == len(switches)
         if flow.end_s > FAILS_AT:
             assert nx.is_path(graph, switches)
@@ -68,7 +74,11 @@ def test_invariants(policy, seed, spare):
         ("PathPolicy", "def route(self, flow): return [0, 1]", "it returns to e1"),
         ("PathPolicy", "def route(self, flow): return ['e1', 'a1']", "a sequence of link numbers"),
         ("SplitPolicy", "def split(self, groups, tables): return [{'e1': {0: 5000}}]", "5000 entries at e1"),
-        ("SplitPolicy", "def split(self, groups, tables): return [{'e1': {9: 1}}]", "whole weights to the links"),
+        (
+            "SplitPolicy",
+            "def split(self, groups, tables): return [{'e1': {9: 1}}]",
+            "whole weights to the links",
+        ),
     ],
 )
 def test_a_faulty_policy_ends_the_run_with_the_cause(base, body, message):

@@ -28,7 +28,11 @@ def test_backtracking_finds_a_path_whenever_one_has_room(name):
         policy = case_of(policy=name).new_policy()
         for link in range(64):
             policy.ledger.reserve([link], rng.uniform(0, 1e9))
-        paths = [path for path in policy.network.shortest_paths("e1", "e8") if min(policy.ledger.room[k] for k in path) >= 3e8]
+        paths = [
+            path
+            for path in policy.network.shortest_paths("e1", "e8")
+            if min(policy.ledger.room[k] for k in path) >= 3e8
+        ]
         placed = policy.place(flow(policy, 1, 16, 3e8))
         assert tuple(placed) in paths if paths else placed is None
         found += bool(paths)
@@ -77,7 +81,9 @@ def test_hederas_demand_estimate():
 def test_hedera_moves_elephants_and_gains_over_ecmp():
     gains = []
     for seed in range(1, 6):
-        ecmp, hedera = (model(traffic="stride,duration=60s", policy=policy, seed=seed) for policy in ("ecmp", "hedera"))
+        ecmp, hedera = (
+            model(traffic="stride,duration=60s", policy=policy, seed=seed) for policy in ("ecmp", "hedera")
+        )
         gains.append(hedera.summary["throughput_mean_mbps"] / ecmp.summary["throughput_mean_mbps"])
         assert hedera.moves.time_s.min() == 5
     assert np.mean(gains) > 1.3

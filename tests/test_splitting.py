@@ -30,13 +30,21 @@ def compositions(total, parts, least=0):
 def papers_example():
     """Figure 2 of the NAMP paper: 9 Gbit over next hops of 0.1, 0.2 and 1 Gb/s."""
     fast = [("h1", "in"), ("x", "mid"), ("y", "mid"), ("z", "mid"), ("mid", "out"), ("out", "h2")]
-    write("net.csv", "a,b,rate\nin,x,100\nin,y,200\nin,z,1000\n" + "".join(f"{a},{b},10000\n" for a, b in fast))
+    write(
+        "net.csv", "a,b,rate\nin,x,100\nin,y,200\nin,z,1000\n" + "".join(f"{a},{b},10000\n" for a, b in fast)
+    )
     return "--topo net.csv --traffic one-to-one,flows=1,size=1.125GB"
 
 
 @pytest.mark.parametrize(
     ("policy", "entries", "seconds"),
-    [("namp", [0, 1, 5], 9), ("namp,solver=lp", [0, 1, 5], 9), ("niagara", [1, 1, 4], 15.3), ("wcmp", [1, 1, 4], 15.3), ("ecmp", [1, 1, 1], 30.6)],
+    [
+        ("namp", [0, 1, 5], 9),
+        ("namp,solver=lp", [0, 1, 5], 9),
+        ("niagara", [1, 1, 4], 15.3),
+        ("wcmp", [1, 1, 4], 15.3),
+        ("ecmp", [1, 1, 1], 30.6),
+    ],
 )
 def test_the_namp_papers_example(policy, entries, seconds):
     plan = cli(f"plan {papers_example()} --policy {policy} --table-size 6 --json").json()
@@ -54,14 +62,27 @@ def test_the_example_as_published():
 
 
 @pytest.mark.parametrize("solver", ["heap", "lp"])
-@pytest.mark.parametrize(("k", "entries", "seed"), [(4, 1 + seed % 7, seed) for seed in range(14)] + [(6, 3, 1), (6, 2, 2)])
+@pytest.mark.parametrize(
+    ("k", "entries", "seed"), [(4, 1 + seed % 7, seed) for seed in range(14)] + [(6, 3, 1), (6, 2, 2)]
+)
 def test_namp_equals_brute_force_on_equation_2(solver, k, entries, seed):
-    case = case_of(topo=f"fat-tree,k={k},rate=1G..10G", policy=f"namp,solver={solver}", table_size=entries, seed=seed)
+    case = case_of(
+        topo=f"fat-tree,k={k},rate=1G..10G", policy=f"namp,solver={solver}", table_size=entries, seed=seed
+    )
     (group,), half, network = case.groups, k // 2, Network(case.topology)
-    b = np.array([[network.rate[link] for link in path] for path in network.shortest_paths(group.src_switch, group.dst_switch)])
+    b = np.array(
+        [
+            [network.rate[link] for link in path]
+            for path in network.shortest_paths(group.src_switch, group.dst_switch)
+        ]
+    )
     first, rest = (1 / b[:, 0]).reshape(half, half), (1 / b[:, 1:]).sum(axis=1).reshape(half, half)
     options = np.array(compositions(entries, half)) / entries
-    best = min((x[:, None] * (first + np.array(y) * rest)).max() for x in options for y in product(options, repeat=half))
+    best = min(
+        (x[:, None] * (first + np.array(y) * rest)).max()
+        for x in options
+        for y in product(options, repeat=half)
+    )
     assert plan_splits(case)["groups"][0]["predicted_s"] == pytest.approx(8 * group.demand * best, rel=1e-9)
 
 
@@ -77,7 +98,10 @@ def test_apportion_equals_brute_force(steps, total, least):
         assert costs(counts)[0] == pytest.approx(best)
 
 
-@pytest.mark.parametrize(("limit", "weights"), [(1.5, (1, 1, 1, 1)), (1.2, (1, 1, 1, 2)), (1.15, (1, 1, 2, 3)), (1.1, (2, 2, 3, 4))])
+@pytest.mark.parametrize(
+    ("limit", "weights"),
+    [(1.5, (1, 1, 1, 1)), (1.2, (1, 1, 1, 2)), (1.15, (1, 1, 2, 3)), (1.1, (2, 2, 3, 4))],
+)
 def test_wcmp_reduces_as_its_paper_does(limit, weights):
     reduction = Reduction((2, 2, 3, 5))
     assert reduction.weights(reduction.size(limit)) == weights
@@ -88,7 +112,11 @@ def test_wcmp_has_the_least_oversubscription_that_fits(ideal, entries):
     def oversubscription(weights):
         return max(y * sum(ideal) / (x * sum(weights)) for x, y in zip(ideal, weights, strict=True))
 
-    best = min(oversubscription(c) for size in range(len(ideal), entries + 1) for c in compositions(size, len(ideal), 1))
+    best = min(
+        oversubscription(c)
+        for size in range(len(ideal), entries + 1)
+        for c in compositions(size, len(ideal), 1)
+    )
     (weights,) = fit_table([ideal], entries)
     assert sum(weights) <= entries
     assert oversubscription(weights) <= best + 0.0021
@@ -125,14 +153,19 @@ def test_niagara_spends_entries_on_the_larger_demand():
 
 
 def test_niagaras_suffix_rules_halve_and_halve_again():
-    assert [value for _, value in suffix_curve((1, 2, 3))[:4]] == pytest.approx([1 / 2, 1 / 6, 1 / 24, 1 / 96])
+    assert [value for _, value in suffix_curve((1, 2, 3))[:4]] == pytest.approx(
+        [1 / 2, 1 / 6, 1 / 24, 1 / 96]
+    )
 
 
 @given(IDEALS, st.integers(1, 8))
 def test_suffix_rules_match_the_weights_that_they_claim(ideal, rules):
     split = suffix_split(tuple(range(len(ideal))), ideal, rules)
     slots = [
-        max((rule for rule in split.suffix_rules if slot % 2**rule.bits == rule.value), key=lambda rule: rule.bits).link
+        max(
+            (rule for rule in split.suffix_rules if slot % 2**rule.bits == rule.value),
+            key=lambda rule: rule.bits,
+        ).link
         for slot in range(sum(split.weights))
     ]
     assert tuple(np.bincount(slots, minlength=len(ideal))) == split.weights
@@ -152,7 +185,11 @@ def test_a_late_group_leaves_running_ones_alone_and_inherits_freed_entries(polic
     scheduler.end(early)
     assert scheduler.tables.free("e1") == left + held["e1"].entries
     taken = scheduler.start_due(math.inf)[last]["e1"].entries
-    assert taken == left + held["e1"].entries if policy in ("namp", "joint") else taken <= left + held["e1"].entries
+    assert (
+        taken == left + held["e1"].entries
+        if policy in ("namp", "joint")
+        else taken <= left + held["e1"].entries
+    )
 
 
 def test_a_table_too_small_names_the_switch_and_the_size_that_fits():
@@ -166,7 +203,10 @@ def test_a_table_too_small_names_the_switch_and_the_size_that_fits():
 
 def test_joint_beats_namp_and_wcmp_and_nears_the_bound():
     keys = {"topo": "fat-tree,k=4,rate=1G..10G", "traffic": "all-to-all", "table_size": 200}
-    summaries = {p: [model(policy=p, seed=seed, **keys).summary for seed in range(1, 21)] for p in ("joint", "namp", "wcmp")}
+    summaries = {
+        p: [model(policy=p, seed=seed, **keys).summary for seed in range(1, 21)]
+        for p in ("joint", "namp", "wcmp")
+    }
 
     def mean(policy, key):
         return np.exp(np.mean([np.log(summary[key]) for summary in summaries[policy]]))

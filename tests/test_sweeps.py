@@ -59,7 +59,11 @@ def test_more_seeds_extend_a_folder_but_another_experiment_is_refused():
 def test_suspect_runs_are_left_out_and_said_so():
     assert cli(f"{BASE} --seeds 3 --out c").status == 0
     path = Path("c/runs/namp_seed2/run.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"fidelity": {"verdict": "suspect", "reasons": ["stalled"]}}))
+    path.write_text(
+        json.dumps(
+            json.loads(path.read_text()) | {"fidelity": {"verdict": "suspect", "reasons": ["stalled"]}}
+        )
+    )
     answer = cli(f"{BASE} --seeds 3 --out c --strict")
     assert answer.status == 3
     assert "1 of 6 runs are suspect and are left out" in answer.err
@@ -104,14 +108,28 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result():
     def dask(*arguments):
         # The workers' folder lacks the scenario's files.
         Path("elsewhere").mkdir(exist_ok=True)
-        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        return subprocess.Popen(command, cwd="elsewhere", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        return subprocess.Popen(
+            command, cwd="elsewhere", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
 
     cli("topo fat-tree,rate=1G..10G --out net.csv")
     line = f"{BASE} --topo net.csv --seeds 20"
     processes = [dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")]
     try:
-        found = wait_for(lambda: Path("elsewhere/scheduler.json").exists() and Path("elsewhere/scheduler.json").read_text())
+        found = wait_for(
+            lambda: Path("elsewhere/scheduler.json").exists() and Path("elsewhere/scheduler.json").read_text()
+        )
         address = json.loads(found)["address"]
         processes += [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         processes.append(start(f"{line} --scheduler {address} --out cluster"))

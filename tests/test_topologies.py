@@ -13,7 +13,12 @@ from topos.errors import InputError
 @pytest.mark.parametrize("k", [2, 4, 6, 8])
 def test_fat_tree_has_a_path_through_every_core(k):
     topology = build_topology(f"fat-tree,k={k}")
-    assert topology.summary() == {"switches": 5 * k * k // 4, "hosts": k**3 // 4, "switch_links": k**3 // 2, "components": 1}
+    assert topology.summary() == {
+        "switches": 5 * k * k // 4,
+        "hosts": k**3 // 4,
+        "switch_links": k**3 // 2,
+        "components": 1,
+    }
     assert {len(topology.links_from[switch]) for switch in topology.switches} == {k}
     paths = list(nx.all_shortest_paths(topology.graph(), "h1", topology.hosts[-1]))
     assert len({path[3] for path in paths}) == len(paths) == k * k // 4
@@ -43,14 +48,22 @@ def test_an_exported_topology_reads_back(suffix):
     assert cli(f"topo {spec} --seed 3 --out net.{suffix}").status == 0
 
     def cables(topology):
-        return {(frozenset(cable[:2]), round(cable.rate), round(cable.delay, 12), cable.queue) for cable in topology.cables}
+        return {
+            (frozenset(cable[:2]), round(cable.rate), round(cable.delay, 12), cable.queue)
+            for cable in topology.cables
+        }
 
     assert cables(build_topology(f"net.{suffix}")) == cables(build_topology(spec, 3))
 
 
 def test_what_a_graph_file_lacks_or_repeats_is_reported():
-    nodes = "".join(f'node [ id {i} label "{label}" ]\n' for i, label in enumerate(["New York", "X", "X", "=cmd", "h1x"]))
-    edges = "".join(f"edge [ source {a} target {b} {more} ]\n" for a, b, more in [(0, 1, "LinkSpeedRaw 5000000.0"), (0, 1, ""), (2, 2, ""), (2, 3, "")])
+    nodes = "".join(
+        f'node [ id {i} label "{label}" ]\n' for i, label in enumerate(["New York", "X", "X", "=cmd", "h1x"])
+    )
+    edges = "".join(
+        f"edge [ source {a} target {b} {more} ]\n"
+        for a, b, more in [(0, 1, "LinkSpeedRaw 5000000.0"), (0, 1, ""), (2, 2, ""), (2, 3, "")]
+    )
     topology = build_topology(write("zoo.gml", f"graph [\n{nodes}{edges}]") + ",rate=2M")
     assert set(topology.switches) == {"New_York", "X", "X_2", "_=cmd", "h1x"}
     assert [topology.rates[link] for link in topology.links_between("New_York", "X")] == [5e6, 2e6]
@@ -61,7 +74,10 @@ def test_what_a_graph_file_lacks_or_repeats_is_reported():
 def test_parallel_links_both_carry_traffic():
     write("net.csv", "a,b,rate\nh1,s1,10G\ns1,s2,1G\ns1,s2,3G\ns2,h2,10G\n")
     run = model(topo="net.csv", traffic="one-to-one,flows=400", policy="wcmp")
-    assert dict(zip(run.splits.next_hop, run.splits.intended_share, strict=True)) == {"s2": 0.25, "s2#2": 0.75}
+    assert dict(zip(run.splits.next_hop, run.splits.intended_share, strict=True)) == {
+        "s2": 0.25,
+        "s2#2": 0.75,
+    }
     assert run.summary["fgt_max_s"] < 1.15 * run.summary["bound_s"]
 
 
@@ -90,7 +106,11 @@ def test_a_mininet_topo_class_is_read():
 
 @needs_shared
 def test_every_zoo_file_has_its_published_counts():
-    rows = [row for row in csv.DictReader((SHARED / "SOURCES.tsv").read_text().splitlines(), delimiter="\t") if "topologies" in row["file"]]
+    rows = [
+        row
+        for row in csv.DictReader((SHARED / "SOURCES.tsv").read_text().splitlines(), delimiter="\t")
+        if "topologies" in row["file"]
+    ]
     assert rows
     for row in rows:
         expected = {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", row["expected"])}

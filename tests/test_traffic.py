@@ -80,7 +80,10 @@ def test_cdf_dialects(text, dialect, mean):
     assert cdf.draw(np.random.default_rng(1), 20_000).mean() == pytest.approx(mean, rel=0.02)
 
 
-@pytest.mark.parametrize(("text", "cause"), [("0 0\n9 0.9\n", "line 2: the CDF ends at 0.9"), ("5 0.5\n4 1\n", "line 2: .* must not fall")])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("0 0\n9 0.9\n", "line 2: the CDF ends at 0.9"), ("5 0.5\n4 1\n", "line 2: .* must not fall")],
+)
 def test_a_broken_cdf_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         read_cdf(write("sizes.txt", text), [])
@@ -88,7 +91,11 @@ def test_a_broken_cdf_is_refused(text, cause):
 
 @needs_shared
 def test_published_cdfs_have_their_means():
-    rows = [row for row in csv.DictReader((SHARED / "SOURCES.tsv").read_text().splitlines(), delimiter="\t") if row["file"].startswith("cdf")]
+    rows = [
+        row
+        for row in csv.DictReader((SHARED / "SOURCES.tsv").read_text().splitlines(), delimiter="\t")
+        if row["file"].startswith("cdf")
+    ]
     assert rows
     for row in rows:
         answer = cli(["traffic", f"cdf,file={SHARED / row['file']}", "--json"])
@@ -98,7 +105,9 @@ def test_published_cdfs_have_their_means():
             continue
         kind = "step" if "Homa" in row["expected"] else "linear"
         mean, unit = re.search(rf"mean_{kind}=([\d.]+) (\w+)", row["expected"]).groups()
-        assert answer.json()["distribution_mean_bytes"] == pytest.approx(float(mean) * (1460 if unit == "packets" else 1), rel=1e-4)
+        assert answer.json()["distribution_mean_bytes"] == pytest.approx(
+            float(mean) * (1460 if unit == "packets" else 1), rel=1e-4
+        )
 
 
 @pytest.mark.parametrize("spec", ["lognormal,flows=2", "random,senders=1,time=9s,rate=1M..9M"])

@@ -28,14 +28,22 @@ def virtual(**keys):
 
 def policy_that(*lines):
     write("mine.py", POLICY.format("\n".join(" " * 12 + line for line in lines)))
-    return {"custom": "mine.py", "policy": "mine", "topo": "leaf-spine,leaves=2", "traffic": "one-to-one,flows=1"}
+    return {
+        "custom": "mine.py",
+        "policy": "mine",
+        "topo": "leaf-spine,leaves=2",
+        "traffic": "one-to-one,flows=1",
+    }
 
 
 @pytest.mark.parametrize("cc", ["cubic", "reno", "bbr", "dctcp"])
 def test_congestion_controls_fill_a_delayed_link(cc):
     write("net.csv", "a,b,rate,delay\nh1,s1,100,0\ns1,s2,50,1ms\ns2,h2,100,0\n")
     run = virtual(topo="net.csv", traffic="one-to-one,flows=2,size=8MB", cc=cc)
-    assert (run.meta["environment"]["congestion_control"], run.meta["environment"]["datapath"]) == (cc, "kernel")
+    assert (run.meta["environment"]["congestion_control"], run.meta["environment"]["datapath"]) == (
+        cc,
+        "kernel",
+    )
     assert 128 / run.summary["fgt_max_s"] == pytest.approx(50 * PAYLOAD, rel=0.08)
     assert run.flows.setup_s.min() == pytest.approx(0.002, abs=0.001)
     if cc != "bbr":  # DCTCP is marked before the queue fills; the others fill it and lose packets
@@ -52,7 +60,10 @@ def test_policies_route_around_a_failure(policy):
 def test_load_on_the_machine_does_not_change_the_result():
     keys = {"topo": "fat-tree,rate=1G..10G", "traffic": "one-to-one,flows=40", "policy": "namp"}
     idle = virtual(**keys)
-    loops = [subprocess.Popen([sys.executable, "-c", "import time\nwhile time.process_time() < 120: pass"]) for _ in range(4)]
+    loops = [
+        subprocess.Popen([sys.executable, "-c", "import time\nwhile time.process_time() < 120: pass"])
+        for _ in range(4)
+    ]
     try:
         busy = virtual(**keys)
     finally:
@@ -64,7 +75,12 @@ def test_load_on_the_machine_does_not_change_the_result():
 
 @pytest.mark.emulation
 def test_it_agrees_with_real_time_emulation_on_the_same_paths():
-    keys = {"topo": "leaf-spine,rate=1G..4G", "traffic": "one-to-one,flows=10,size=500KB", "policy": "wcmp", "scale": 400}
+    keys = {
+        "topo": "leaf-spine,rate=1G..4G",
+        "traffic": "one-to-one,flows=10,size=500KB",
+        "policy": "wcmp",
+        "scale": 400,
+    }
     real, guest = trusted(**keys), virtual(**keys)
     assert list(real.flows.path) == list(guest.flows.path)
     np.testing.assert_allclose(guest.groups.fgt_s, real.groups.fgt_s, rtol=0.1)
@@ -95,7 +111,9 @@ def test_a_hung_guest_is_ended(monkeypatch):
     with pytest.raises(testbed.RunError, match="the guest hung"):
         testbed.run(engine="virtual", **policy_that("while True: pass"))
     assert time.monotonic() - began < 90
-    assert not [child for child in psutil.Process().children(recursive=True) if child.name().startswith("linux")]
+    assert not [
+        child for child in psutil.Process().children(recursive=True) if child.name().startswith("linux")
+    ]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

@@ -65,12 +65,14 @@ class Family(Params):
         edges: Sequence[str],
         hosts_per_edge: int,
         positions: Positions,
+        first_rates: Sequence[float] = (),
     ) -> Topology:
         """Cable up `pairs` of the switches in `positions`, and hang hosts on `edges`."""
         assert self.host_rate is not None
         hosts = numbered("h", len(edges) * hosts_per_edge)
         ends = [*pairs, *((host, edges[index // hosts_per_edge]) for index, host in enumerate(hosts))]
         rates = draw_rounded(self.rate, random_stream(seed, "rates"), len(pairs))
+        rates[: len(first_rates)] = first_rates
         rates += draw_rounded(self.host_rate, random_stream(seed, "host rates"), len(hosts))
         delays = draw_rounded(self.delay, random_stream(seed, "delays"), len(ends))
         cables = [

@@ -5,8 +5,8 @@ from itertools import combinations
 
 from pydantic import Field
 
-from topos.family import Family, numbered
-from topos.spec import Count
+from topos.family import Family, draw_rounded, numbered
+from topos.spec import Count, RateRange, random_stream
 from topos.topology import Topology
 
 
@@ -15,6 +15,7 @@ class Hypercube(Family):
 
     dim: int = Field(default=4, ge=1, le=30)
     hosts_per_edge: Count = 4
+    edge_rate: RateRange | None = None  # of the links between edge and core; by default, as `rate`
 
     def size(self) -> tuple[float, float]:
         cores = 2**self.dim
@@ -34,4 +35,9 @@ class Hypercube(Family):
             for radius, ring in ((1.4, edges), (1.0, cores))
             for name, angle in zip(ring, angles, strict=True)
         }
-        return self.assemble(seed, pairs, edges, self.hosts_per_edge, positions)
+        rates = (
+            draw_rounded(self.edge_rate, random_stream(seed, "edge rates"), 2 * count)
+            if self.edge_rate
+            else []
+        )
+        return self.assemble(seed, pairs, edges, self.hosts_per_edge, positions, first_rates=rates)

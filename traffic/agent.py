@@ -23,7 +23,7 @@ _CHUNK = 4 << 20
 _SO_SNDBUFFORCE, _SO_MAX_PACING_RATE = 32, 47
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 _HANDSHAKES_AT_ONCE = 48  # before the start; more would overflow the queues
-_RECEIVE_BUDGET = 256 << 20  # unread bytes over all flows: the more, the fewer wake-ups
+_BUFFER_BUDGET = 128 << 20
 _LEAST_RTO = 0.2
 _TCP_INFO = struct.Struct("100xI138xHI")  # total_retrans, total_rto_recoveries, total_rto_time
 
@@ -158,6 +158,7 @@ class Agent:
             heapq.heappush(self._deadlines, (transfer.give_up, transfer.flow, "no-path", connection))
 
     def _begin(self, connection: _Connection) -> None:
+        connection.sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 2 * self._block_bytes())
         connection.measured.start = self.clock()
         self._report(connection.measured)
         if duration := connection.transfer.duration:
@@ -204,13 +205,16 @@ class Agent:
         self._set_low_water(connection)
         self.watch(receiver.fileno(), self._on_receiver, connection)
 
+    def _block_bytes(self) -> int:
+        """Per wake-up of a sender or receiver. Larger blocks save system calls, but wait in the kernel's memory."""
+        return min(max(_BUFFER_BUDGET // len(self._open), 24 << 10), 512 << 10)
+
     def _set_low_water(self, connection: _Connection) -> None:
         """Wake only when a large block has come, or the flow's last byte."""
         assert connection.receiver is not None
-        block = min(max(_RECEIVE_BUDGET // len(self._open), 32 << 10), 512 << 10)
         remaining = (connection.transfer.size or math.inf) - connection.measured.bytes
         if connection.low_water == 1 or remaining < connection.low_water:
-            connection.low_water = int(min(block, remaining))
+            connection.low_water = int(min(self._block_bytes(), remaining))
             connection.receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, connection.low_water)
 
     def _drain(self, connection: _Connection) -> int:

@@ -1,6 +1,7 @@
 """Patterns in which every host sends to one other: the benchmarks of Al-Fares et al.'s Hedera."""
 
 from abc import abstractmethod
+
 import numpy as np
 from pydantic import Field, model_validator
 

@@ -1,6 +1,7 @@
 """What every traffic pattern shares."""
 
 from abc import abstractmethod
+
 import numpy as np
 
 from topos import limits

@@ -148,7 +148,6 @@ def serve(
     cfg.CONF(args=options, default_config_files=[], default_config_dirs=[])
     cfg.CONF.set_override("socket_timeout", 3600.0)  # a switch that is busy with rules is not dead
     app = manager.instantiate(TestbedApp, controller, fail, stopwatch)
-    app.start()
     manager.instantiate_apps(**manager.create_contexts())
     threading.Thread(target=app.run_timer, daemon=True).start()
     app.post(controller.tick)

@@ -74,7 +74,7 @@ class Forwarding:
 
     def _watch_connections(self, switch: str, own: tuple[str, str]) -> None:
         for flag in (packets.SYN, packets.FIN, packets.RST):
-            match = {**_IP, "ip_proto": TCP, "ipv4_src": own, "tcp_flags_nxm": (flag, flag)}
+            match = {**_IP, "ip_proto": TCP, "ipv4_src": own, "tcp_flags": (flag, flag)}
             # A SYN is only cached apart, so that the packets after it are not sent to the controller too.
             copy = [] if flag == packets.SYN else [rules.to_controller()]
             self._send(switch, rules.add(CLASSIFY, 10 + flag, match, copy, goto=ROUTE))

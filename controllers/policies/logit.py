@@ -5,7 +5,7 @@ each next hop j with probability a_ij * W_jd / W_id, where a = exp(-gamma * cost
 """
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -50,9 +50,42 @@ class CostGraph:
         return float(np.bincount(self.head, np.exp(-gamma * self.cost), self.nodes).max())
 
 
-def distance_vector_round(a: np.ndarray, w: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Every node updates its weights from its neighbours': W = I + AW (equation 22)."""
-    return own + a @ w
+class DistanceVector:
+    """W = I + AW as a protocol (equation 22): each round, every node updates its weights from its neighbours'.
+
+    The weights are kept as logarithms, one column per destination, since they underflow at large gamma.
+    """
+
+    def __init__(self, graph: CostGraph, gamma: float, destinations: Sequence[int]) -> None:
+        self.graph, self.gamma = graph, gamma
+        self._own = (list(destinations), np.arange(len(destinations)))
+        self.log_w = np.full((graph.nodes, len(destinations)), -np.inf)
+        self.log_w[self._own] = 0
+
+    def _offers(self, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Per link, the logarithm of a_ij * W_jd; and per node, that of their sum."""
+        offers = self.log_w[self.graph.head] - self.gamma * cost[:, None]
+        totals = np.full_like(self.log_w, -np.inf)
+        np.logaddexp.at(totals, self.graph.tail, offers)
+        return offers, totals
+
+    def exchange(self, cost: np.ndarray) -> None:
+        self.log_w = self._offers(cost)[1]
+        self.log_w[self._own] = 0  # a walk stops at its destination
+
+    def settle(self) -> None:
+        for _ in range(_MOST_ROUNDS):
+            before = self.log_w
+            self.exchange(self.graph.cost)
+            if (self.log_w <= before + 1e-10).all():
+                return
+        raise RunError(f"the distance-vector iteration did not settle at gamma={self.gamma:g}; raise gamma")
+
+    def transitions(self, cost: np.ndarray) -> np.ndarray:
+        """Per link and destination, the probability that a walk takes the link from its tail."""
+        offers, totals = self._offers(cost)
+        totals[self._own] = np.inf
+        return np.exp(offers - np.where(np.isneginf(totals), np.inf, totals)[self.graph.tail])
 
 
 class LogitRouting:
@@ -66,28 +99,25 @@ class LogitRouting:
     def transitions(self, dst: int) -> np.ndarray:
         """Per link, the probability that a walk to `dst` takes it from its tail."""
         if dst not in self._transitions:
-            graph, distance = self.graph, self.graph.distance[:, dst]
-            usable = np.isfinite(distance[graph.head]) & (graph.tail != dst)
-            # Costs relative to the shortest path give the same probabilities, and cannot all underflow.
-            detour = graph.cost[usable] + distance[graph.head[usable]] - distance[graph.tail[usable]]
-            a = np.zeros(len(graph.cost))
-            a[usable] = np.exp(-self.gamma * np.where(detour < 1e-12, 0, detour))
-            w = self._weights(graph.matrix(a), dst)
-            a[usable] *= w[graph.head[usable]] / w[graph.tail[usable]]
-            self._transitions[dst] = a
+            if self._distance_vector:
+                protocol = DistanceVector(self.graph, self.gamma, [dst])
+                protocol.settle()
+                self._transitions[dst] = protocol.transitions(self.graph.cost)[:, 0]
+            else:
+                self._transitions[dst] = self._by_inverse(dst)
         return self._transitions[dst]
 
-    def _weights(self, a: np.ndarray, dst: int) -> np.ndarray:
-        own = np.zeros(len(a))
-        own[dst] = 1
-        if not self._distance_vector:
-            return np.linalg.solve(np.eye(len(a)) - a, own)
-        w = own
-        for _ in range(_MOST_ROUNDS):
-            w, before = distance_vector_round(a, w, own), w
-            if (w - before <= 1e-10 * w).all():
-                return w
-        raise RunError(f"the distance-vector iteration did not settle at gamma={self.gamma:g}; raise gamma")
+    def _by_inverse(self, dst: int) -> np.ndarray:
+        graph, distance = self.graph, self.graph.distance[:, dst]
+        usable = np.isfinite(distance[graph.head]) & (graph.tail != dst)
+        # Costs relative to the shortest path give the same probabilities, and cannot all underflow.
+        detour = graph.cost[usable] + distance[graph.head[usable]] - distance[graph.tail[usable]]
+        a = np.zeros(len(graph.cost))
+        a[usable] = np.exp(-self.gamma * np.where(detour < 1e-12, 0, detour))
+        identity = np.eye(graph.nodes)
+        w = np.linalg.solve(identity - graph.matrix(a), identity[dst])
+        a[usable] *= w[graph.head[usable]] / w[graph.tail[usable]]
+        return a
 
     def walk(self, src: int, dst: int, rng: np.random.Generator) -> list[int]:
         """A sampled walk's links. It may contain loops."""

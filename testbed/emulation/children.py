@@ -29,7 +29,7 @@ from traffic.transfer import Endpoint, Measured, Transfer
 
 _PR_SET_NAME = 15
 _REPORT_GAP = 0.02
-_VIRTUAL_SEND_BUFFER = 1 << 20  # system calls are what is slow in the guest
+_VIRTUAL_SEND_BUFFER = 2 << 20  # system calls are what is slow in the guest
 
 
 def portable(error: BaseException, who: str) -> InputError | RunError:

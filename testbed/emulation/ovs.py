@@ -51,7 +51,14 @@ class OpenVSwitch:
         self._sockets: list[socket.socket] = []
 
     def _start(self, program: str, *options: str) -> None:
-        command = [*(_WITH_OWN_TMP if program == "ovsdb-server" else ()), program, *options, "-vconsole:warn", "-vsyslog:off", "--pidfile"]
+        command = [
+            *(_WITH_OWN_TMP if program == "ovsdb-server" else ()),
+            program,
+            *options,
+            "-vconsole:warn",
+            "-vsyslog:off",
+            "--pidfile",
+        ]
         self.daemons[program] = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
 
     @property

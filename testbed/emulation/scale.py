@@ -14,6 +14,7 @@ from topos.units import FRAME_BYTES
 # Full-size packets through one switch per second, their ACKs included, that the reference machine forwards
 # with room to spare; and what that machine needs for one datagram over loopback.
 _REFERENCE_PACKET_HOPS = 45_000
+_REFERENCE_LINKS = 96
 _REFERENCE_SECONDS = 3.0e-6
 _FASTEST_LINK = 100e6  # beyond this, timers and the virtual clock's own reads keep a link below its rate
 _STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
@@ -73,7 +74,10 @@ def choose_scale(case: Case, virtual: bool) -> float:
     rates = [*case.topology.rates, *(change.rate or 0 for change in case.changes)]
     needed = max(rates) / _FASTEST_LINK
     if len(case.flows) and not virtual:
-        needed = max(needed, peak_packet_hops(case) / (_REFERENCE_PACKET_HOPS * machine_speed()))
+        # The userspace datapath polls every port in turn, so more ports leave it less time for packets.
+        crowding = min(1.0, math.sqrt(_REFERENCE_LINKS / len(case.topology.rates)))
+        capacity = _REFERENCE_PACKET_HOPS * machine_speed() * crowding
+        needed = max(needed, peak_packet_hops(case) / capacity)
     if needed <= 1:
         return 1.0
     decade = 10.0 ** math.floor(math.log10(needed))

@@ -1,9 +1,9 @@
-"""Runs a sweep's cases on Dask: local worker processes, or the user's scheduler."""
+"""Runs work on Dask: local worker processes, or the user's scheduler."""
 
 import logging
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any, TypeVar
@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 import dask
 from distributed import Client, LocalCluster, as_completed
 
-from testbed.case import Case
-from testbed.sweep.task import Delivery, do_run
 from topos.errors import RunError
 
 _Key = TypeVar("_Key")
+_Input = TypeVar("_Input")
+_Output = TypeVar("_Output")
 # A run holds the interpreter for long stretches, which is no sign of a sick worker.
 _SETTINGS = {
     "distributed.admin.tick.limit": "1h",
@@ -49,23 +49,26 @@ def connect(jobs: int, scheduler: str | None) -> Iterator[Client]:
         yield client
 
 
-def run_on(client: Client, cases: Iterator[tuple[_Key, Case]]) -> Iterator[tuple[_Key, Delivery]]:
-    """Dask runs again what a lost worker held. Only a few cases are made ahead, to bound the memory."""
-    pending, keys = as_completed(loop=client.loop), {}
+def map_on(
+    client: Client, work: Callable[[_Input], _Output], inputs: Iterator[tuple[_Key, _Input]]
+) -> Iterator[tuple[_Key, _Output | Exception]]:
+    """Dask runs again what a lost worker held. Only a few inputs are made ahead, to bound the memory."""
+    pending = as_completed(loop=client.loop)
+    keys: dict[object, _Key] = {}
 
     def top_up() -> None:
-        ahead = 2 * max(1, sum(client.nthreads().values())) + 1
-        for key, case in islice(cases, max(0, ahead - len(keys))):
-            future = client.submit(do_run, case, key=f"run-{os.urandom(8).hex()}", pure=False)
+        ahead = 3 * max(1, sum(client.nthreads().values()))
+        for key, value in islice(inputs, max(0, ahead - len(keys))):
+            future = client.submit(work, value, key=f"run-{os.urandom(8).hex()}", pure=False)
             keys[future.key] = key
             pending.add(future)
 
     top_up()
     for future in pending:
         try:
-            delivery = future.result()
-        except Exception as error:  # it killed one worker after another, or the cluster went away
-            delivery = Delivery({}, f"{type(error).__name__}: {' '.join(str(error).split())}")
-        yield keys.pop(future.key), delivery
+            output = future.result()
+        except Exception as error:  # it raised, killed one worker after another, or the cluster went away
+            output = error
+        yield keys.pop(future.key), output
         future.release()
         top_up()

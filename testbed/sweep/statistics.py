@@ -37,3 +37,8 @@ def geometric_interval(samples: ArrayLike) -> Estimate:
             for end in mean_interval(np.log(np.asarray(samples, dtype=float)))
         )
     )
+
+
+def as_reduction(ratio: Estimate) -> Estimate:
+    """In per cent."""
+    return Estimate(100 * (1 - ratio.value), 100 * (1 - ratio.high), 100 * (1 - ratio.low))

@@ -1,9 +1,10 @@
 """Decides where a sweep's runs are done: in this process, on local Dask workers, or on a cluster."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from testbed.case import Case
 from testbed.sweep.experiment import Point
@@ -11,6 +12,13 @@ from testbed.sweep.task import Delivery, do_run
 from testbed.watcher import Watcher
 
 _WORTH_A_CLUSTER = 20_000  # flows in all; below that, starting workers takes longer than the runs
+_Key = TypeVar("_Key")
+_Input = TypeVar("_Input")
+_Output = TypeVar("_Output")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class SweepSize(NamedTuple):
@@ -34,20 +42,40 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def _processes(self, worth_it: bool) -> int:
+        return self._jobs or (_cores() if worth_it or self._client else 1)
+
+    def map(
+        self,
+        work: Callable[[_Input], _Output],
+        inputs: Iterator[tuple[_Key, _Input]],
+        processes: int | None = None,
+    ) -> Iterator[tuple[_Key, _Output | Exception]]:
+        """In any order. On a cluster, an exception is returned in place of the output."""
+        processes = processes or self._processes(worth_it=True)
+        if not self.is_remote and processes == 1:
+            return ((key, work(value)) for key, value in inputs)
+        from testbed.sweep import cluster
+
+        self._client = self._client or self._stack.enter_context(cluster.connect(processes, self._scheduler))
+        return cluster.map_on(self._client, work, inputs)
+
     def run(
         self, cases: Iterator[tuple[Point, Case]], size: SweepSize, watcher: Watcher
     ) -> Iterator[tuple[Point, Delivery]]:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        jobs = self._jobs or (
-            cores if self._client or "virtual" in size.engines or size.flows > _WORTH_A_CLUSTER else 1
-        )
+        processes = self._processes("virtual" in size.engines or size.flows > _WORTH_A_CLUSTER)
         if "virtual" in size.engines:
-            jobs = min(jobs, cores)
-        if self._scheduler is None and ("emulation" in size.engines or min(jobs, size.runs) == 1):
-            if "emulation" in size.engines and (self._jobs or 1) > 1:
+            processes = min(processes, _cores())
+        if "emulation" in size.engines and not self.is_remote:
+            if (self._jobs or 1) > 1:
                 watcher.say("real-time emulations run one at a time on a machine, whatever --jobs says")
-            return ((point, do_run(case, watcher)) for point, case in cases)
-        from testbed.sweep import cluster
-
-        self._client = self._client or self._stack.enter_context(cluster.connect(jobs, self._scheduler))
-        return cluster.run_on(self._client, cases)
+            processes = 1
+        here = not self.is_remote and min(processes, size.runs) == 1
+        work = partial(do_run, watcher=watcher) if here else do_run
+        for point, output in self.map(work, cases, 1 if here else processes):
+            yield (
+                point,
+                output
+                if not isinstance(output, Exception)
+                else Delivery({}, f"{type(output).__name__}: {output}"),
+            )

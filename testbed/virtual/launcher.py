@@ -12,6 +12,8 @@ from testbed.virtual.stopwatch import measure_tsc_hz
 from testbed.watcher import Watcher
 from topos.errors import RunError
 
+LEAST_PATIENCE = 30  # real seconds
+
 
 class VirtualLauncher:
     def __init__(self, job: Job, watcher: Watcher) -> None:
@@ -20,7 +22,7 @@ class VirtualLauncher:
             raise RunError(problem)
         nodes, flows = len(job.case.topology.links_from), len(job.case.flows)
         # A hung guest's clock spins without end, so only silence in real time shows it.
-        self._patience = 30 + nodes / 2 + flows / 200
+        self._patience = LEAST_PATIENCE + nodes / 2 + flows / 200
         self._stopped = self._hung = False
         job.tsc_hz = measure_tsc_hz()
         self._guest = Guest()

@@ -1,0 +1,31 @@
+"""Building large emulated networks."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+from benchmarks.measuring import Result, faster, run_command, within_memory
+from testbed.case import prepare
+from testbed.emulation.engine import collect, make_job
+from testbed.emulation.launcher import in_namespaces, require_emulation
+from testbed.scenario import Scenario
+from testbed.watcher import Watcher
+
+
+def setup() -> Iterator[Result]:
+    """Ours also starts Python, Open vSwitch and the controller, finds every link, and sends one flow."""
+    job = make_job(prepare(Scenario(topo="fat-tree,k=8", traffic="one-to-one,flows=1,size=1KB")))
+    began = time.perf_counter()
+    if error := collect(job, Watcher()).error:
+        raise error
+    ours = time.perf_counter() - began
+    command = in_namespaces(sys.executable, "-B", "-m", "benchmarks.stock_mininet", "fat-tree,k=8")
+    stock = subprocess.run([*require_emulation(), *command], capture_output=True, text=True, check=True)
+    yield faster("k=8 built, started and removed", ours, float(stock.stdout), "stock Mininet", 4)
+    usage = run_command(
+        "--topo fat-tree,k=8,rate=1G..10G --traffic all-to-all,flows=1,size=1KB --policy namp"
+    )
+    yield within_memory(
+        "k=8 all-to-all (16,256 flows of 1 KB) under namp, emulated", usage.megabytes, usage.seconds
+    )

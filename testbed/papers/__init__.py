@@ -1,0 +1,1 @@
+"""`testbed reproduce`: the four papers' experiments, and a verdict on each of their claims."""

@@ -1,0 +1,93 @@
+"""Where a paper's experiments come from, and how their results are stored and found again."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from testbed.scenario import examples_folder, read_scenario, read_toml
+from testbed.store import folder as folders
+from testbed.store.run import read_csv, to_csv
+from testbed.sweep.experiment import Experiment, short_digest
+from testbed.sweep.results import Results
+from testbed.sweep.sweep import sweep
+from testbed.sweep.workers import Workers
+from testbed.watcher import Watcher
+from topos.errors import RunError
+from topos.spec import Params, validate
+
+_Params = TypeVar("_Params", bound=Params)
+_Unit = TypeVar("_Unit")
+Tables = Mapping[str, pd.DataFrame]
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((examples_folder() / "papers").rglob("*.toml"))}
+
+
+@dataclass
+class Study:
+    """A reproduction's folder. It keeps its own copy of each scenario, which the user may change."""
+
+    folder: Path
+    size: str  # default, full, virtual or emulation: the [sizes.*] table that applies
+    engine: str
+
+    def scenario_path(self, name: str) -> Path:
+        path = self.folder / "scenarios" / f"{name}.toml"
+        if not path.exists():
+            folders.write_files(path.parent, {path.name: shipped_scenarios()[name].read_bytes()})
+        return path
+
+    def settings(self, name: str, model: type[_Params]) -> _Params:
+        path = self.scenario_path(name)
+        return validate(model, read_toml(path, self.size), str(path))
+
+    def run_sweep(self, name: str, watcher: Watcher, workers: Workers, engine: str | None = None) -> None:
+        engine = engine or self.engine
+        size = self.size if engine == self.engine or self.size == "full" else "default"
+        base, table = read_scenario(self.scenario_path(name), size)
+        sweep(
+            Experiment.of(base.changed(engine=engine), table),
+            self.folder / name,
+            watcher,
+            workers,
+            report=False,
+        )
+
+    def sweep_results(self, name: str) -> Results:
+        return Results.load(self.folder / name)
+
+    def _unit_folder(self, name: str, settings: Params) -> Path:
+        """Named after the settings, so that changed ones never mix with earlier results."""
+        text = json.dumps(settings.model_dump(exclude={"seeds"}), sort_keys=True)
+        return self.folder / f"{name}-{short_digest(text.encode())}"
+
+    def run_units(
+        self,
+        name: str,
+        settings: Params,
+        work: Callable[[_Unit], Tables],
+        units: Mapping[str, _Unit],
+        watcher: Watcher,
+        workers: Workers,
+    ) -> None:
+        """Do the pieces of work, outside the engines, whose tables are not stored yet."""
+        folder = self._unit_folder(name, settings)
+        missing = [(key, unit) for key, unit in units.items() if not (folder / key).is_dir()]
+        for done, (key, tables) in enumerate(workers.map(work, iter(missing)) if missing else (), 1):
+            if isinstance(tables, Exception):
+                raise RunError(f"{name}, {key}: {type(tables).__name__}: {tables}")
+            folders.write_whole_folder(
+                folder / key, {f"{table}.csv": to_csv(frame) for table, frame in tables.items()}
+            )
+            watcher.progress(f"{name}: {len(missing)} runs", done / len(missing))
+
+    def unit_table(self, name: str, settings: Params, units: Mapping[str, Any], table: str) -> pd.DataFrame:
+        return pd.concat(
+            [read_csv(self._unit_folder(name, settings) / key / f"{table}.csv") for key in units],
+            ignore_index=True,
+        )
