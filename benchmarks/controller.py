@@ -51,8 +51,10 @@ def setup_rate() -> Iterator[Result]:
         for name in ("route_rules", "controller_mib")
     )
     measured = (
-        f"{run.summary['completed']:,} of {len(run.flows):,} flows, {run.flows.retransmits.sum()} retransmissions, median set-up "
-        f"{1e3 * run.flows.setup_s.median():.0f} ms; {rules.min():.0f} to {rules.max():.0f} rules, {memory.min():.0f} to {memory.max():.0f} MiB"
+        f"{run.summary['completed']:,} of {len(run.flows):,} flows, {run.flows.retransmits.sum()} "
+        "retransmissions, median set-up "
+        f"{1e3 * run.flows.setup_s.median():.0f} ms; {rules.min():.0f} to {rules.max():.0f} rules, "
+        f"{memory.min():.0f} to {memory.max():.0f} MiB"
     )
     level = memory.max() < 1.1 * memory.min() and rules.iloc[-1] < 1.5 * rules.iloc[0]
     yield Result(

@@ -1,4 +1,5 @@
-"""os-ken with a packet-in handler that does nothing, fed by one stand-in switch; prints packet-ins per second."""
+"""os-ken with a packet-in handler that does nothing, fed by one stand-in switch; prints packet-ins per
+second."""
 
 import os
 import socket

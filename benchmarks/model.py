@@ -44,5 +44,8 @@ def growth() -> Iterator[Result]:
             for n in (100_000, 1_000_000)
         )
     yield within_memory("k=16, 100,000 Poisson flows at load 0.5", small.megabytes, small.seconds)
-    grown = f"{large.seconds / small.seconds:.1f}× the time ({large.seconds:.0f} s), {large.megabytes / small.megabytes:.1f}× the memory ({large.megabytes:,.0f} MB)"
+    grown = (
+        f"{large.seconds / small.seconds:.1f}× the time ({large.seconds:.0f} s), "
+        f"{large.megabytes / small.megabytes:.1f}× the memory ({large.megabytes:,.0f} MB)"
+    )
     yield Result("ten times the flows", grown)

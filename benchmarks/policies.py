@@ -75,7 +75,8 @@ def worst_fit() -> Iterator[Result]:
     growth = float(np.mean(ours[-3:]) / np.mean(ours[1:4]))
     yield Result("its time per flow, last tenths over first", f"{growth:.2f}×", "< 1.25×", growth < 1.25)
     usage = run_command(
-        "--engine model --topo fat-tree,k=16 --policy worst-fit --traffic random,senders=10,time=545s,rate=10K..1M"
+        "--engine model --topo fat-tree,k=16 --policy worst-fit --traffic "
+        "random,senders=10,time=545s,rate=10K..1M"
     )
     yield within_memory(
         f"worst-fit in the model, {usage.meta['summary']['flows']:,} flows on k=16",

@@ -1,4 +1,4 @@
-"""Runs inside a sandbox: stock Mininet with TCLink builds, starts and removes a fat-tree; prints the seconds."""
+"""In a sandbox, stock Mininet with TCLink builds, starts and removes a fat-tree; prints the seconds."""
 
 import sys
 import time

@@ -68,10 +68,14 @@ def transfer() -> Iterator[Result]:
     )
     yield Result(
         "set-up, apart from that",
-        f"{run.meta['timing']['setup_wall_s']:.1f} s virtual, {real.meta['timing']['setup_wall_s']:.1f} s real time",
+        (
+            f"{run.meta['timing']['setup_wall_s']:.1f} s virtual, "
+            f"{real.meta['timing']['setup_wall_s']:.1f} s real time"
+        ),
     )
     usage = run_command(
-        "--engine virtual --topo fat-tree,k=4,rate=1G..10G --traffic all-to-all --policy namp --table-size 200"
+        "--engine virtual --topo fat-tree,k=4,rate=1G..10G --traffic all-to-all --policy namp "
+        "--table-size 200"
     )
     yield within_memory(
         f"k=4 all-to-all, 5 × 1 MB, virtual (verdict {usage.meta['fidelity']['verdict']})",

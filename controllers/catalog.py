@@ -1,6 +1,6 @@
 """The name table of policies, and the way from a spec to a policy."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
@@ -59,4 +59,5 @@ def build_policy(
 ) -> AnyPolicy:
     spec = Spec.parse(text)
     kind = policy_class(spec, custom)
-    return guarded(kind, Network(topology), spec.params(kind.Params), random_stream(seed, "policy"))
+    make: Callable[..., AnyPolicy] = kind
+    return guarded(make, Network(topology), spec.params(kind.Params), random_stream(seed, "policy"))

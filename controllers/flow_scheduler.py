@@ -40,7 +40,8 @@ class FlowScheduler:
         return {flow: self.start(flow) for flow in cut}
 
     def flows_to_poll(self) -> list[Flow]:
-        return [flow for flow in guarded(list, guarded(self.policy.flows_to_poll)) if self.live.get(flow)]
+        wanted: list[Flow] = guarded(list, guarded(self.policy.flows_to_poll))
+        return [flow for flow in wanted if self.live.get(flow) is not None]
 
     def hear(self, counters: Counters) -> dict[Flow, Path]:
         """Hand the counters to the policy; return the flows that it moves."""

@@ -33,7 +33,7 @@ class Tables:
                 self.version[switch] += 1
 
     def expect_again(self, groups: Iterable[Group]) -> None:
-        """After the paths changed: `groups` wait again, and so do the upcoming ones, at their new switches."""
+        """After the paths changed: `groups` and the upcoming ones wait at their new switches."""
         self._waiting.clear()
         upcoming, self.upcoming = self.upcoming, {}
         self.expect([*groups, *upcoming])

@@ -12,10 +12,10 @@ class LeastLoaded(PathPolicy):
         self.flows_on: Counter[int] = Counter()
 
     def route(self, flow: Flow) -> tuple[int, ...]:
-        def share(path: tuple[int, ...]) -> float:
-            return min((self.network.rate[link] / (self.flows_on[link] + 1) for link in path), default=0)
+        def shares(path: tuple[int, ...]) -> list[float]:
+            return sorted(self.network.rate[link] / (self.flows_on[link] + 1) for link in path)
 
-        path = max(self.network.shortest_paths(flow.src_switch, flow.dst_switch), key=share)
+        path = max(self.network.shortest_paths(flow.src_switch, flow.dst_switch), key=shares)
         self.flows_on.update(path)
         return path
 

@@ -52,7 +52,7 @@ def _execute(code: CustomCode) -> types.ModuleType:
 
 @cache
 def custom_names(code: CustomCode | None) -> CustomNames:
-    """A class `LeastLoaded` is named `least-loaded`. Dicts `policies` and `topos` add names, as in Mininet."""
+    """A class `LeastLoaded` is named `least-loaded`. Dicts `policies` and `topos` add names."""
     names = CustomNames({}, {})
     if code is None:
         return names

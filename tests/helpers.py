@@ -69,7 +69,8 @@ def write(name, text):
 
 
 def trusted(**keys):
-    """A run whose verdict is ok. On a noisy machine that may take more than one try; no other result is retried."""
+    """A run whose verdict is ok. On a noisy machine that may take more than one try; no other result is
+    retried."""
     for _ in range(4):
         run = testbed.run(**keys)
         assert run.status == "complete", (run.meta["error"], run.flows.status.value_counts(), run.log)

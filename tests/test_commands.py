@@ -118,12 +118,18 @@ def test_list_names_every_parameter():
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, testbed.cli; print({'numpy', 'pandas', 'pydantic', 'matplotlib', 'rich'} & set(sys.modules))"
+    code = (
+        "import sys, testbed.cli; print({'numpy', 'pandas', 'pydantic', 'matplotlib', 'rich'} & "
+        "set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_the_model_runs_without_mininet_or_os_ken():
-    code = "import sys, testbed; testbed.run(engine='model', policy='namp'); print({'mininet', 'os_ken'} & set(sys.modules))"
+    code = (
+        "import sys, testbed; testbed.run(engine='model', policy='namp'); print({'mininet', 'os_ken'} "
+        "& set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -165,7 +165,10 @@ def test_rules_and_memory_stay_level_as_flows_come_and_go():
 def test_hostile_names_never_reach_a_command():
     write(
         "net.csv",
-        'a,b,rate\n"x; touch owned",$(touch owned),5\n$(touch owned),a very long name that no interface can have,5\n',
+        (
+            'a,b,rate\n"x; touch owned",$(touch owned),5\n'
+            "$(touch owned),a very long name that no interface can have,5\n"
+        ),
     )
     assert testbed.run(topo="net.csv", traffic="all-to-all,flows=1,size=10KB").status == "complete"
     assert not Path("owned").exists()

@@ -94,7 +94,8 @@ def test_two_runs_share_the_machine(sending):
 
 @needs_root
 def test_a_full_disk_keeps_the_measurements():
-    script = """mount -t tmpfs -o size=2m tmpfs disk && { "$@" & } && until [ -d disk/r ]; do sleep 0.1; done; sleep 1
+    script = """mount -t tmpfs -o size=2m tmpfs disk && { "$@" & }
+        until [ -d disk/r ]; do sleep 0.1; done; sleep 1
         cat /dev/zero >disk/filler; wait $!; status=$?; cp -r disk/r kept; exit $status"""
     Path("disk").mkdir()
     line = "run --topo leaf-spine,rate=2M --traffic one-to-one,flows=4,size=200KB --scale 1 --out disk/r"
@@ -138,11 +139,15 @@ def test_too_few_open_files():
 def test_a_policys_exception_in_the_controller_shows_its_own_traceback():
     write(
         "mine.py",
-        "from testbed import PathPolicy\nclass Mine(PathPolicy):\n    def counters(self, counters):\n        import os\n        assert os.getpid() > 200 or 1 / 0\n"
-        "    interval = 0.5\n    def route(self, flow):\n        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n",
+        "from testbed import PathPolicy\nclass Mine(PathPolicy):\n"
+        "    def counters(self, counters):\n        import os\n"
+        "        assert os.getpid() > 200 or 1 / 0\n"
+        "    interval = 0.5\n    def route(self, flow):\n"
+        "        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n",
     )
     answer = cli(
-        "run --topo leaf-spine,rate=2M --scale 1 --custom mine.py --policy mine --traffic one-to-one,flows=2 --out r"
+        "run --topo leaf-spine,rate=2M --scale 1 --custom mine.py --policy mine --traffic "
+        "one-to-one,flows=2 --out r"
     )
     assert (answer.status, testbed.load("r").status) == (1, "incomplete")
     assert 'mine.py", line 5, in counters' in answer.err

@@ -25,13 +25,14 @@ ovs-vswitchd --disable-system --detach -vconsole:off
 "$@" 2>controller.log &
 until grep -q listening controller.log; do kill -0 $!; sleep 0.2; done
 printf 'sh sleep 2\\npingall\\npingall\\nlink %s down\\nsh sleep 2\\npingall\\n' "$CUT" |
-  env -u PYTHONPATH /usr/bin/python3 /usr/bin/mn --controller remote,ip=127.0.0.1,port=6653 --switch ovs,datapath=user $MN_OPTIONS
+  env -u PYTHONPATH /usr/bin/python3 /usr/bin/mn --controller remote,ip=127.0.0.1,port=6653 \
+  --switch ovs,datapath=user $MN_OPTIONS
 """
 
 
 @pytest.mark.parametrize("policy", ["namp", "mlb-adaptive"])
 def test_the_shell_pings_around_a_failed_link(policy):
-    typed = "pingall\nlink l1 s1 down\nsh sleep 1\npingall\ns2 ovs-ofctl dump-flows s2\nexit\n"
+    typed = "pingall\nlink l1 s1 down\nsh sleep 1\npingall\nsh ovs-ofctl dump-flows s2\nexit\n"
     line = f"shell --topo leaf-spine,leaves=2 --policy {policy} --table-size 10"
     done = subprocess.run([*COMMAND, *line.split()], input=typed, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr

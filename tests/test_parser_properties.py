@@ -43,12 +43,21 @@ VALUES = st.sampled_from(
 ) | st.text(max_size=4)
 SAMPLES = {
     "net.csv": "a,b,rate,delay,queue\nh1,s1,1G,1ms,5\ns1,s2,1..2,0,5\nh2,s2,3,0,5\n",
-    "net.gml": 'graph [ node [ id 0 label "a" ] node [ id 1 label "b" ] edge [ source 0 target 1 LinkSpeedRaw 5.0 ] ]',
+    "net.gml": (
+        'graph [ node [ id 0 label "a" ] node [ id 1 label "b" ] edge [ source 0 target 1 LinkSpeedRaw '
+        "5.0 ] ]"
+    ),
     "net.json": '{"nodes": [{"id": "a"}, {"id": 2}], "links": [{"source": "a", "target": 2, "rate": 5}]}',
-    "net.graphml": '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph><node id="a"/><node id="b"/><edge source="a" target="b"/></graph></graphml>',
+    "net.graphml": (
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph><node id="a"/><node '
+        'id="b"/><edge source="a" target="b"/></graph></graphml>'
+    ),
     "flows.csv": "src,dst,size,duration,start,rate,path\nh1,h3,1MB,,0,1M,e1 a1 e2\nh2,h1,,2s,1,,\n",
     "sizes.txt": "150\n0 0\n100 0.5\n200 1\n",
-    "s.toml": 'topo = "fat-tree"\nseed = 1\nfail = ["a1:c1@1s"]\n[[events]]\nlink = "a1:c1"\nat = 2\nrate = 5\n[compare]\nseeds = 2\n',
+    "s.toml": (
+        'topo = "fat-tree"\nseed = 1\nfail = ["a1:c1@1s"]\n[[events]]\nlink = "a1:c1"\nat = 2\n'
+        "rate = 5\n[compare]\nseeds = 2\n"
+    ),
 }
 
 

@@ -13,7 +13,10 @@ from scipy import stats
 
 import testbed
 
-BASE = "compare --engine model --topo fat-tree,rate=1G..10G --traffic all-to-all,flows=2 --policy ecmp --policy namp --no-report"
+BASE = (
+    "compare --engine model --topo fat-tree,rate=1G..10G --traffic all-to-all,flows=2 --policy ecmp "
+    "--policy namp --no-report"
+)
 
 
 def finished(folder):
@@ -33,7 +36,10 @@ def test_ratios_are_paired_with_t_intervals_and_ties_are_called_so():
 
 
 def test_vary_reaches_scenario_and_spec_keys():
-    line = "compare --engine model --policy ecmp --policy mlb --vary k=2,4 --vary gamma=40,80 --vary flows=3 --seeds 2 --out c"
+    line = (
+        "compare --engine model --policy ecmp --policy mlb --vary k=2,4 --vary gamma=40,80 --vary "
+        "flows=3 --seeds 2 --out c"
+    )
     assert len(cli(f"{line} --json").json()["runs"]) == 16
     runs = pd.read_csv("c/runs.csv")
     assert list(runs)[:6] == ["policy", "seed", "k", "gamma", "traffic.flows", "flows"]

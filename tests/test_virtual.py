@@ -17,7 +17,11 @@ from testbed.virtual import launcher
 
 pytestmark = pytest.mark.virtual
 PAYLOAD = 1448 / 1514
-POLICY = "from testbed import PathPolicy\nimport os\nclass Mine(PathPolicy):\n    def route(self, flow):\n        if os.path.exists('/dev/job'):\n{}\n        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n"
+POLICY = (
+    "from testbed import PathPolicy\nimport os\nclass Mine(PathPolicy):\n    def route(self, flow):\n"
+    "        if os.path.exists('/dev/job'):\n{}\n"
+    "        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n"
+)
 
 
 def virtual(**keys):
@@ -92,7 +96,10 @@ def test_the_guest_reads_the_users_files_but_cannot_write_them_or_leave():
         "import socket",
         "assert open('secret.txt').read() == '42'",
         f"assert not os.access('.', os.W_OK) and not os.access({str(ROOT)!r}, os.W_OK)",
-        "assert all(name == 'lo' or name[0] in 'ls' or name == 'ovs-system' for _, name in socket.if_nameindex())",
+        (
+            "assert all(name == 'lo' or name[0] in 'ls' or name == 'ovs-system' for _, name in "
+            "socket.if_nameindex())"
+        ),
         "assert len(open('/proc/net/route').readlines()) <= 1",
         "print('checked')",
     )

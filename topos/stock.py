@@ -35,7 +35,7 @@ def _megabits(text: str) -> float:
 
 
 def build(name: str, *positional: object, seed: int = 1, scale: float = 1, **keys: object) -> Topo:
-    """Datapath ids and ports are those that `testbed controller --topo` expects. `scale` divides the rates."""
+    """Ids and ports are those that `testbed controller --topo` expects. `scale` divides the rates."""
     if positional:
         sys.exit(f"write the parameters of {name} as key=value")
     spec = ",".join([name, *(f"{key}={value}" for key, value in keys.items())])

@@ -12,7 +12,7 @@ _DRAWS = 200
 
 
 class Waxman(Family):
-    """Switches (s) at random in a square, linked with probability alpha * exp(-distance / (beta * longest))."""
+    """Switches (s) at random in a square, linked with chance alpha * exp(-distance / (beta * longest))."""
 
     switches: int = Field(default=100, ge=2, le=2000)
     alpha: float = Field(default=0.5, gt=0, le=1)

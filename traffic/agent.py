@@ -1,8 +1,8 @@
 """The built-in sender and receiver: one process, with each socket opened inside its host's namespace.
 
 A sized flow is timed as in the NAMP paper: connect, start the clock, send, receive a one-byte token. A timed
-flow connects, sends for its duration, and counts what has arrived by then. Both end with a reset, so that nothing
-left in a buffer disturbs later flows.
+flow connects, sends for its duration, and counts what has arrived by then. Both end with a reset, so that
+nothing left in a buffer disturbs later flows.
 """
 
 import heapq
@@ -47,7 +47,7 @@ class Agent:
     def __init__(
         self, transfers: Sequence[Transfer], report: Callable[[Measured], None], send_buffer: int = 0
     ) -> None:
-        """`report` hears of each flow when it starts and when it ends. A `send_buffer` of 0 leaves it to TCP."""
+        """`report` hears of each flow at its start and its end. A `send_buffer` of 0 leaves it to TCP."""
         self._report, self._send_buffer = report, send_buffer
         self._waiting = deque(transfers)
         self._open: dict[tuple[str, int, str, int], _Connection] = {}
@@ -197,7 +197,7 @@ class Agent:
     def _accept(self, listening: tuple[socket.socket, Endpoint], events: int) -> None:
         listener, endpoint = listening
         receiver, peer = listener.accept()
-        connection = self._open.get((*peer, endpoint.ip, endpoint.port))
+        connection = self._open.get((peer[0], peer[1], endpoint.ip, endpoint.port))
         if connection is None or connection.receiver is not None:
             receiver.close()
             return
@@ -206,7 +206,8 @@ class Agent:
         self.watch(receiver.fileno(), self._on_receiver, connection)
 
     def _block_bytes(self) -> int:
-        """Per wake-up of a sender or receiver. Larger blocks save system calls, but wait in the kernel's memory."""
+        """Per wake-up of a sender or receiver. Larger blocks save system calls, but wait in the kernel's
+        memory."""
         return min(max(_BUFFER_BUDGET // len(self._open), 24 << 10), 512 << 10)
 
     def _set_low_water(self, connection: _Connection) -> None:

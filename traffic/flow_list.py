@@ -49,7 +49,8 @@ def _optional(row: Row, column: str, parse: Callable[[object], float], absent: f
 def read_flow_list(path: str, topology: Topology) -> Flows:
     notes: list[str] = []
     index = {host: i for i, host in enumerate(topology.hosts)}
-    rows, pinned = [], {}
+    rows: list[tuple[int, int, float, float, float, float]] = []
+    pinned = {}
     for row in read_table(path, ["src", "dst"], _COLUMNS + _MEASURED.split(), _ALIASES, notes):
         duration = _optional(row, "duration", units.parse_duration)
         size_column = "bytes" if math.isnan(duration) and "size" not in row.cells else "size"

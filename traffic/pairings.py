@@ -41,7 +41,8 @@ class Pairing(Pattern):
 
 
 class Stride(Pairing):
-    """Host i sends to host i + step, for `duration` (default 5s) or `size`. The default step is half the hosts."""
+    """Host i sends to host i + step, for `duration` (default 5s) or `size`. The default step is half the
+    hosts."""
 
     step: Count | None = None
 

@@ -79,7 +79,7 @@ class TestbedApp(app_manager.OSKenApp):
             self._datapaths[datapath.id] = datapath
             ports = [port for port in datapath.ports if port < ofp.OFPP_MAX]
             self._handle(self.controller.switch_up, datapath.id, ports, datapath.send)
-        elif self._datapaths.get(datapath.id) is datapath:
+        elif datapath in self._datapaths.values():
             del self._datapaths[datapath.id]
             self._handle(self.controller.switch_down, datapath.id)
 

@@ -40,8 +40,11 @@ class Channel:
         totals[1] += len(message)
 
     def take_counts(self) -> dict[str, dict[str, int]]:
-        """Messages and bytes by type, in both directions, since the last call."""
-        counts = {name: {"count": n, "bytes": size} for name, (n, size) in sorted(self._traffic.items())}
+        """Messages and bytes by type, in both directions, since the last call.
+
+        The testbed's own counting of rules is no part of a policy's cost, and is left out.
+        """
+        counts = {name: {"count": n, "bytes": size} for name, (n, size) in sorted(self._traffic.items()) if "rule_count" not in name}
         self._traffic.clear()
         return counts
 

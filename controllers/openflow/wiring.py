@@ -52,7 +52,8 @@ class Wiring:
         host_bits = max(8, (max(map(len, topology.hosts_at.values())) + 1).bit_length())
         if (len(topology.hosts_at) + 2) << host_bits > 1 << 24:
             raise InputError("the hosts do not fit into 10.0.0.0/8 with one subnet per switch")
-        ip, subnets = {}, {}
+        ip: dict[str, str] = {}
+        subnets = {}
         for number, (switch, hosts) in enumerate(topology.hosts_at.items(), 1):
             base = IPv4Address("10.0.0.0") + (number << host_bits)
             subnets[switch] = [IPv4Network((base, 32 - host_bits))]

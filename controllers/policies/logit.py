@@ -51,7 +51,7 @@ class CostGraph:
 
 
 class DistanceVector:
-    """W = I + AW as a protocol (equation 22): each round, every node updates its weights from its neighbours'.
+    """W = I + AW as a protocol (equation 22): each round, a node updates its weights from its neighbours'.
 
     The weights are kept as logarithms, one column per destination, since they underflow at large gamma.
     """

@@ -19,7 +19,8 @@ from topos.errors import RunError
 
 def apportion_by_lp(problems: Sequence[tuple[Sequence[float], int]], least: int = 0) -> list[list[int]]:
     """Solve several (steps, total) problems, as `apportion` defines them, in one LP."""
-    costs, rows, owners = [], [], []
+    costs: list[np.ndarray] = []
+    rows, owners = [], []
     for row, (steps, total) in enumerate(problems):
         capacity = sum(1 / step for step in steps)
         for step in steps:

@@ -15,7 +15,7 @@ LIMIT_STEP = 0.001
 
 
 class Reduction:
-    """WCMP's greedy sequence for one ideal: all ones, then one more entry for the least oversubscribed port."""
+    """WCMP's greedy sequence: all ones, then one more entry for the least oversubscribed port."""
 
     def __init__(self, ideal: Ideal) -> None:
         shares = np.array(ideal) / sum(ideal)

@@ -55,5 +55,6 @@ def exit_status() -> int:
 def main() -> None:
     # The matrices here are small, and idle threads would spin beside an emulation.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
     sys.exit(exit_status())

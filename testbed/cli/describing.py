@@ -166,7 +166,8 @@ def plan(scenario: str | None, as_json: bool, **flags: Any) -> None:
         )
     )
     click.echo(
-        f"Most entries at a switch: {max(planned['entries'].values(), default=0)} (--table-size {case.scenario.table_size})"
+        f"Most entries at a switch: {max(planned['entries'].values(), default=0)} (--table-size "
+        f"{case.scenario.table_size})"
     )
 
 

@@ -7,6 +7,8 @@ import click
 from testbed.cli import options
 from topos.errors import InputError
 
+_PORTS = click.IntRange(1, 65535)
+
 
 @click.command()
 @options.scenario_file
@@ -33,7 +35,7 @@ def shell(scenario: str | None, **flags: Any) -> int:
 @options.scenario_file
 @options.scenario_flags("topo", "policy", "table_size", "seed", "custom")
 @click.option("--listen", default="127.0.0.1", show_default=True, metavar="ADDRESS", help="Or ADDRESS:PORT.")
-@click.option("--port", type=click.IntRange(1, 65535), default=6653, show_default=True)
+@click.option("--port", type=_PORTS, default=6653, show_default=True)
 def controller(scenario: str | None, listen: str, port: int, **flags: Any) -> None:
     """Run the controller alone, for Open vSwitch switches that you started.
 
@@ -47,7 +49,7 @@ def controller(scenario: str | None, listen: str, port: int, **flags: Any) -> No
 
     if listen.count(":") == 1:
         listen, _, given = listen.partition(":")
-        port = click.IntRange(1, 65535).convert(given, None, None)
+        port = _PORTS(given)
     try:
         address = ip_address("127.0.0.1" if listen == "localhost" else listen)
     except ValueError:

@@ -62,7 +62,8 @@ def make_job(case: Case, shell: bool = False) -> Job:
     job = Job(case, choose_scale(case, virtual), _played_by_iperf3(case), virtual=virtual, shell=shell)
     if (slowest := min(case.topology.rates) / job.scale) < 1000:
         raise InputError(
-            f"at scale {job.scale:g} the slowest link has {slowest:.0f} bit/s, too little for TCP; lower --scale"
+            f"at scale {job.scale:g} the slowest link has {slowest:.0f} bit/s, too little for TCP; "
+            "lower --scale"
         )
     return job
 

@@ -27,7 +27,9 @@ LIMITS = {
 }
 REASONS = {
     "lost_outside_queues_share": "{:.1%} of the packets were lost outside the shaped queues",
-    "waiting_in_switch_share": "{:.0%} of the queued packets were waiting for the switch's CPU, not for a link",
+    "waiting_in_switch_share": (
+        "{:.0%} of the queued packets were waiting for the switch's CPU, not for a link"
+    ),
     "link_shortfall_share": "backlogged links sent {:.0%} less than their rate",
     "link_excess_share": "a link sent {:.0%} more than its rate",
     "late_start_share": "flows started late by {:.0%} of their duration",
@@ -145,7 +147,8 @@ def judge(run: Collector, model: Outcome) -> dict[str, Any]:
         slower = f"the flows were {ratio:.2f} times slower than the model on the same paths"
         if ratio > AGREEMENT and signs["explained_share"] < LEAST_EXPLAINED:
             reasons.append(
-                f"{slower}; full links, round trips and timeouts explain only {signs['explained_share']:.0%} of their time"
+                f"{slower}; full links, round trips and timeouts explain only "
+                f"{signs['explained_share']:.0%} of their time"
             )
         elif ratio > AGREEMENT:
             share = signs["timeout_share"]

@@ -70,7 +70,8 @@ def in_namespaces(*command: str) -> list[str]:
 
 
 def run_shell(job: Job) -> int:
-    """Returns the exit status. sudo closes extra descriptors, so the job's pipe is opened again through /proc."""
+    """Returns the exit status. sudo closes extra descriptors, so the job's pipe is opened again through
+    /proc."""
     far_end, near_end = os.pipe()
     reopen = ["sh", "-c", 'exec "$@" 3<"$0"', f"/proc/{os.getpid()}/fd/{far_end}"]
     with (
@@ -134,6 +135,6 @@ class NativeLauncher:
 
     def silence_cause(self) -> str:
         last = self.log.strip().rpartition("\n")[2]
-        if "unshare" in last:
+        if last.startswith("unshare") and "not permitted" in last:
             return f"cannot make namespaces ({last}); a container needs --privileged"
         return f"the sandbox died (exit status {self._process.returncode})" + (f": {last}" if last else "")

@@ -68,7 +68,7 @@ class _Link(Link):
 
 def system_names(topology: Topology) -> dict[str, str]:
     """Names for ip, tc and ovs. Unless all of a kind are short and plain, they are numbered instead."""
-    names = {}
+    names: dict[str, str] = {}
     for nodes, prefix, plain in (
         (topology.hosts, "h", r"h\d{1,5}"),
         (topology.switches, "s", r"(?!h\d)[a-z]{1,2}\d{1,4}"),
@@ -198,7 +198,10 @@ class EmulatedNetwork:
                     f"address add {self.wiring.ip[host]}/32 dev {interface}",
                     f"link set {interface} up",
                     f"neighbour add {GATEWAY_IP} lladdr {GATEWAY_MAC} dev {interface} nud permanent",
-                    f"route add default via {GATEWAY_IP} dev {interface} onlink congctl {self.job.case.scenario.cc}",
+                    (
+                        f"route add default via {GATEWAY_IP} dev {interface} onlink congctl "
+                        f"{self.job.case.scenario.cc}"
+                    ),
                 ]
                 call("ip", "-batch", "-", lines=lines)
                 shaping.apply_shapes({interface: self.shape(link)})

@@ -46,7 +46,8 @@ def _commands(interface: str, shape: Shape) -> list[str]:
     if shape.ecn:  # DCTCP's step: mark everything above a fifth of the queue
         step = max(2, shape.queue // 5)
         queue = (
-            f"red limit {max(shape.queue, step + 2) * FRAME_BYTES} min {step * FRAME_BYTES} max {(step + 1) * FRAME_BYTES} "
+            f"red limit {max(shape.queue, step + 2) * FRAME_BYTES} min {step * FRAME_BYTES} max "
+            f"{(step + 1) * FRAME_BYTES} "
             f"avpkt {FRAME_BYTES} burst {step + 1} bandwidth {round(shape.rate)}bit probability 1 ecn"
         )
     return [

@@ -19,7 +19,7 @@ _LOAD_HALF, _LOAD_BYTE, _AND, _IF_EQUAL, _IF_ANY_BIT, _RETURN = 0x28, 0x30, 0x54
 
 
 def _filter(follow: bool) -> bytes:
-    """Classic BPF: an experiment's SYNs and, to `follow` flows, the packets whose IP id is a multiple of 32."""
+    """Classic BPF: an experiment's SYNs and, to `follow` flows, packets whose IP id is a multiple of 32."""
     program = [
         (_LOAD_HALF, 0, 0, 12),
         (_IF_EQUAL, 0, 10, packets.IPV4),

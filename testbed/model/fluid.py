@@ -56,7 +56,7 @@ class Fluid:
         return self._work[maxmin.ENDED, :ended].tolist()
 
     def sent(self, flows: Sequence[int] | slice = slice(None)) -> np.ndarray:
-        chosen = self._flows[flows]  # type: ignore[index]
+        chosen = self._flows[flows]
         return chosen["sent"] + chosen["rate"] * (self.now - chosen["since"])
 
     def link_bits(self) -> np.ndarray:

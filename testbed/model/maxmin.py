@@ -128,9 +128,10 @@ def _leave_path(
 def _fill(
     clock: Records, flows: Records, slots: Records, links: Records, solving: np.ndarray, touched: np.ndarray
 ) -> np.ndarray:
-    """Progressive filling of the flows being solved, in the room that the others leave. Returns the full links."""
+    """Progressive filling of the flows being solved, in the room that the others leave. Returns the full
+    links."""
     # A link goes on the heap as its number, a flow's own cap as ~flow.
-    heap = [(0.0, 0)][:0]
+    heap = [(0.0, np.int64(0))][:0]  # numba takes the type from a first item
     total = 0
     for number in touched[: clock.links]:
         link = links[number]

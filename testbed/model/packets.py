@@ -92,7 +92,8 @@ class PacketSimulator:
     def load(
         self, sent: np.ndarray, size: np.ndarray | float, route: np.ndarray, node: np.ndarray | int = 0
     ) -> None:
-        """The next packets, in the order in which they are sent. Those still under way stay; the rest are forgotten."""
+        """The next packets, in the order in which they are sent. Those still under way stay; the rest are
+        forgotten."""
         new = np.zeros(len(sent), PACKET)
         for name, values in (
             ("time", sent),

@@ -1,4 +1,4 @@
-"""Shinohara, Chiba and Shimonishi, An Adaptive Multipath Routing Algorithm for Maximizing Flow Throughputs."""
+"""Shinohara et al., An Adaptive Multipath Routing Algorithm for Maximizing Flow Throughputs."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,12 +24,30 @@ MAIN, CORE, LOCAL, BASE, CONTROL = (
 )
 ADAPTIVE, LOW, HIGH = "mlb-adaptive", "mlb,gamma=32", "mlb,gamma=64"
 ASSUMPTIONS = [
-    "A link costs 0.08 plus its utilization. The paper's bias B = 2.0 is defined nowhere, and without a base cost the idle network diverges.",
-    "Destinations are on other edge switches; a second experiment allows all. The paper's α = 0.05 is taken to be its x.",
-    "Loops are cut from a sampled walk. γ starts at its lower limit. Equation 8's '− I' is dropped, and equation 14 stops a walk at its destination.",
-    "A highly utilised link is one between switches that is more than half busy. 'Almost no flows' is fewer than 1%.",
-    "The paper's text does not give its largest fat-tree; we take k=48. Each of its messages is counted once per flow, link or sampled flow.",
-    "Our controller's traffic is measured with flows of 1 to 10 s, against stand-in switches. The experiments on causes always run in the model.",
+    (
+        "A link costs 0.08 plus its utilization. The paper's bias B = 2.0 is defined nowhere, and "
+        "without a base cost the idle network diverges."
+    ),
+    (
+        "Destinations are on other edge switches; a second experiment allows all. The paper's α = 0.05 "
+        "is taken to be its x."
+    ),
+    (
+        "Loops are cut from a sampled walk. γ starts at its lower limit. Equation 8's '− I' is "
+        "dropped, and equation 14 stops a walk at its destination."
+    ),
+    (
+        "A highly utilised link is one between switches that is more than half busy. 'Almost no flows' "
+        "is fewer than 1%."
+    ),
+    (
+        "The paper's text does not give its largest fat-tree; we take k=48. Each of its messages is "
+        "counted once per flow, link or sampled flow."
+    ),
+    (
+        "Our controller's traffic is measured with flows of 1 to 10 s, against stand-in switches. The "
+        "experiments on causes always run in the model."
+    ),
 ]
 
 
@@ -107,15 +125,23 @@ def _hypercube_claims(
     ):
         why = (
             f"Mean throughput is {number(main.mean(ADAPTIVE, 'throughput_mean_mbps').value)} Mb/s against "
-            f"{number(main.mean(baseline, 'throughput_mean_mbps').value)}; the edge uplinks allow 59.8 of payload. "
-            f"In the model with the core as the bottleneck, the ratio is {shown(core.ratio(ADAPTIVE, baseline))}."
+            f"{number(main.mean(baseline, 'throughput_mean_mbps').value)}; the edge uplinks allow "
+            "59.8 of payload. "
+            "In the model with the core as the bottleneck, the ratio is "
+            f"{shown(core.ratio(ADAPTIVE, baseline))}."
         )
         judged = claims.above(1, main.ratio(ADAPTIVE, baseline))
         findings.claim(
             f"{source}: adaptive γ gives more throughput than {baseline} (ratio)", "> 1", judged, why
         )
-    why = f"Mean hops: γ=32 {number(main.mean(LOW, 'hops_mean').value)}, γ=64 {number(main.mean(HIGH, 'hops_mean').value)}, adaptive "
-    why += f"{number(main.mean(ADAPTIVE, 'hops_mean').value)}. Adaptive γ settles at {number(main.mean(ADAPTIVE, 'gamma').value)}."
+    why = (
+        f"Mean hops: γ=32 {number(main.mean(LOW, 'hops_mean').value)}, γ=64 "
+        f"{number(main.mean(HIGH, 'hops_mean').value)}, adaptive "
+    )
+    why += (
+        f"{number(main.mean(ADAPTIVE, 'hops_mean').value)}. Adaptive γ settles at "
+        f"{number(main.mean(ADAPTIVE, 'gamma').value)}."
+    )
     findings.claim(
         "Figure 4: γ=32 takes more hops than adaptive γ (ratio)",
         "> 1",
@@ -125,15 +151,20 @@ def _hypercube_claims(
     by_base = "; ".join(
         f"{value}: {shown(mean_interval(runs.gamma))}" for value, runs in base.runs.groupby("base")
     )
-    why = f"Where γ settles depends on the base cost, which the paper does not define. In the model, by base cost: {by_base}."
+    why = (
+        "Where γ settles depends on the base cost, which the paper does not define. In the model, by "
+        f"base cost: {by_base}."
+    )
     findings.claim(
         "Figure 5: γ settles near this value", 45, claims.value(main.mean(ADAPTIVE, "gamma"), 45), why
     )
     for policy, text, paper in ((ADAPTIVE, "almost no flows", "< 1"), ("spf", "about half the flows", 50)):
         share = main.mean(policy, "starved_percent")
         why = (
-            f"The slowest flow gets {shown(main.mean(policy, 'slowest_mbps'), ' Mb/s')}. Under 3 Mb/s needs over 300 flows on one 1 Gb/s "
-            f"link, or unfair TCP. With destinations on the same switch allowed, the model gives {number(local.mean(policy, 'starved_percent').value)}%."
+            f"The slowest flow gets {shown(main.mean(policy, 'slowest_mbps'), ' Mb/s')}. Under 3 "
+            "Mb/s needs over 300 flows on one 1 Gb/s "
+            "link, or unfair TCP. With destinations on the same switch allowed, the model gives "
+            f"{number(local.mean(policy, 'starved_percent').value)}%."
         )
         judged = claims.below(1, share) if policy == ADAPTIVE else claims.value(share, 50)
         findings.claim(f"Figure 3: under {policy}, {text} get under 3 Mb/s (%)", paper, judged, why)
@@ -150,7 +181,10 @@ def _control(findings: Findings, study: Study) -> Section:
     overhead = 100 * (sampled / plain - 1)
     per_switch = by_papers_sizes(settings.largest_k, settings, switches_per_flow=5)
     measured = ", ".join(f"{value:.0f}% at k={k}" for k, value in extra.items())
-    why = f"With rule messages at each of a path's five switches it is {100 * (per_switch[1] / per_switch[0] - 1):.1f}%. Our controller: {measured}."
+    why = (
+        "With rule messages at each of a path's five switches it is "
+        f"{100 * (per_switch[1] / per_switch[0] - 1):.1f}%. Our controller: {measured}."
+    )
     text = "Figure 6: extra control traffic of adaptive γ in the largest network (%)"
     findings.claim(text, 15, claims.value(exact(overhead[-1]), 15), why, "the paper's message sizes")
     text = "Figure 6: that share falls as the network grows (largest over smallest)"

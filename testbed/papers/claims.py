@@ -10,10 +10,19 @@ from testbed.sweep.statistics import Estimate
 HOLDS, IN_PART, FAILS = "holds", "holds in part", "does not hold"
 CLOSE = 0.2
 RULES = {
-    "gain": "Holds if the gain is significant and at least 80% of the paper's; in part if significant but smaller.",
-    "up to": "Holds if the mean gain is significant and our best case reaches the paper's; in part if only one of the two is so, and the mean is no significant loss.",
+    "gain": (
+        "Holds if the gain is significant and at least 80% of the paper's; in part if significant but "
+        "smaller."
+    ),
+    "up to": (
+        "Holds if the mean gain is significant and our best case reaches the paper's; in part if only "
+        "one of the two is so, and the mean is no significant loss."
+    ),
     "value": "Holds if our mean is within 20% of the paper's value; in part if within a factor of 2.",
-    "above, below": "Holds if the whole 95% interval is on the claimed side of the limit, in every setting tried; in part if in some.",
+    "above, below": (
+        "Holds if the whole 95% interval is on the claimed side of the limit, in every setting tried; "
+        "in part if in some."
+    ),
 }
 
 

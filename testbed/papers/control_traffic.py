@@ -23,7 +23,7 @@ from topos.catalog import build_topology
 from topos.spec import Count, Params, random_stream
 
 PACKET_IN, MODIFY, REMOVED, PORT_STATS, FLOW_STATS = 98, 210, 210, 82 + 178, 194 + 210  # the paper's bytes
-# Open vSwitch's: a packet-in's header, a SYN and a reset, a reply's header, one port's and one rule's counters.
+# Open vSwitch's: a packet-in's header, a SYN, a reset, a reply's header, a port's and a rule's counters.
 _PACKET_IN, _SYN, _RESET, _REPLY, _PORT, _RULE = 42, 74, 66, 16, 112, 120
 _LONGEST_FLOW = 10
 

@@ -1,4 +1,5 @@
-"""Honma, Aida, Shimonishi and Iwata, A New Multi-Path Routing Methodology Based on Logit-Type Probability Assignment."""
+"""Honma, Aida, Shimonishi and Iwata, A New Multi-Path Routing Methodology Based on Logit-Type Probability
+Assignment."""
 
 import numpy as np
 import pandas as pd
@@ -41,11 +42,27 @@ _COLUMN_NAMES = {
 }
 _WIDE_RANGE = (2.5, 3, 4)
 ASSUMPTIONS = [
-    "The paper shows one network; each seed here is another. The origins and destinations are the 20 nodes nearest to each end of the diagonal.",
-    "The plane's size is not given. Delays are in proportion to distance, but at least half the mean, and scaled so that the least workable γ is the paper's 0.875. Without that floor, close nodes make γ=1 diverge.",
-    "Weights start converged, then take one distance-vector round per unit of time with the queue-aware costs of equation 23.",
-    "The shortest-path baseline sees the same queue-aware costs, without lag, since the paper's tables show its paths changing with B. A static one is shown too.",
-    "A link counts once, by its busier direction. Its use is packets carried over B × 200, and it is fully used from 98%. 'Not inferior' allows 5%.",
+    (
+        "The paper shows one network; each seed here is another. The origins and destinations are the "
+        "20 nodes nearest to each end of the diagonal."
+    ),
+    (
+        "The plane's size is not given. Delays are in proportion to distance, but at least half the "
+        "mean, and scaled so that the least workable γ is the paper's 0.875. Without that floor, close "
+        "nodes make γ=1 diverge."
+    ),
+    (
+        "Weights start converged, then take one distance-vector round per unit of time with the "
+        "queue-aware costs of equation 23."
+    ),
+    (
+        "The shortest-path baseline sees the same queue-aware costs, without lag, since the paper's "
+        "tables show its paths changing with B. A static one is shown too."
+    ),
+    (
+        "A link counts once, by its busier direction. Its use is packets carried over B × 200, and it "
+        "is fully used from 98%. 'Not inferior' allows 5%."
+    ),
 ]
 
 
@@ -57,7 +74,8 @@ def run(study: Study, watcher: Watcher, workers: Workers) -> None:
     settings = study.settings(NAME, PacketSettings)
     if not ({*LINK_TABLES} <= {*settings.bandwidths} and {1, 2, 8, *_WIDE_RANGE} <= {*settings.gammas}):
         raise InputError(
-            f"{study.scenario_path(NAME)}: the claims need bandwidths 40, 50, 60 and gammas 1, 2, 2.5, 3, 4, 8"
+            f"{study.scenario_path(NAME)}: the claims need bandwidths 40, 50, 60 and gammas 1, 2, "
+            "2.5, 3, 4, 8"
         )
     study.run_units(NAME, settings, mlb_packets.measure, _units(settings), watcher, workers)
 
@@ -99,7 +117,10 @@ def _network_and_loops(findings: Findings, found: _Measured) -> None:
     findings.claim(
         "Figure 1: links in the network", 392, claims.value(mean_interval(found.network.cables), 392), why
     )
-    why = "It follows from scaling the delays to the paper's least γ, 0.875, which is therefore assumed and not tested."
+    why = (
+        "It follows from scaling the delays to the paper's least γ, 0.875, which is therefore assumed "
+        "and not tested."
+    )
     findings.claim(
         "Section 4.6: mean link delay", 2.78, claims.value(mean_interval(found.network.mean_delay), 2.78), why
     )
@@ -117,7 +138,10 @@ def _network_and_loops(findings: Findings, found: _Measured) -> None:
         "Over the values of γ at which any packet looped.",
     )
     gone = seen.groupby("seed").gamma.max() + 0.5
-    why = "The shortest link sets this: going back and forth on it has a chance of exp(-2γ × its delay), and that delay is our assumption."
+    why = (
+        "The shortest link sets this: going back and forth on it has a chance of exp(-2γ × its delay), "
+        "and that delay is our assumption."
+    )
     findings.claim(
         "Figure 2: no packet loops from this γ on", 6.5, claims.value(mean_interval(gone), 6.5), why
     )
@@ -169,7 +193,10 @@ def _delay_claims(findings: Findings, found: _Measured) -> None:
         claims.below(1.1, *alike),
         why,
     )
-    why = f"{found.by_bandwidth(2, 'jitter')}. Against static shortest paths, {found.by_bandwidth(2, 'jitter', STATIC)}."
+    why = (
+        f"{found.by_bandwidth(2, 'jitter')}. Against static shortest paths, "
+        f"{found.by_bandwidth(2, 'jitter', STATIC)}."
+    )
     findings.claim(
         "Figure 4: γ=2 lowers jitter (ratio)",
         "< 1",
@@ -195,7 +222,10 @@ def _link_claims(findings: Findings, found: _Measured) -> list[Table]:
     ):
         changes = [found.change(bandwidth, gamma, column) for bandwidth in LINK_TABLES]
         why = ", ".join(f"B={b}: {shown(change)}" for b, change in zip(LINK_TABLES, changes, strict=True))
-        text = f"Tables 2 to 4: γ={gamma} {'raises' if rises else 'lowers'} {_COLUMN_NAMES[column]} (change from shortest path)"
+        text = (
+            f"Tables 2 to 4: γ={gamma} {'raises' if rises else 'lowers'} {_COLUMN_NAMES[column]} "
+            "(change from shortest path)"
+        )
         findings.claim(
             text, "> 0" if rises else "< 0", (claims.above if rises else claims.below)(0, *changes), why
         )
@@ -214,7 +244,10 @@ def _link_claims(findings: Findings, found: _Measured) -> list[Table]:
                 ]
             )
             for routing, values, paper in zip(SHOWN, samples, printed, strict=True):
-                why = f"The paper's is one network; ours range from {number(values.min())} to {number(values.max())}."
+                why = (
+                    f"The paper's is one network; ours range from {number(values.min())} to "
+                    f"{number(values.max())}."
+                )
                 judged = (
                     claims.value(mean_interval(values), paper)
                     if paper
@@ -243,7 +276,10 @@ def _pictures(found: _Measured) -> list[Picture]:
                 for b in LINK_TABLES
             }
             figure = charts.against_diagonal(series, f"{name}, γ={gamma}", f"{name}, shortest path")
-            caption = f"Figure {figure_number}, γ={gamma}: one point per pair, seed 1. Above the line, logit routing is better."
+            caption = (
+                f"Figure {figure_number}, γ={gamma}: one point per pair, seed 1. Above the line, logit "
+                "routing is better."
+            )
             made.append(Picture(f"mlb-{figure_number}-gamma{gamma}", figure, caption))
     series_by_routing = {
         r: [mean_interval(found.of(b, r, "transit")) for b in found.settings.bandwidths]

@@ -52,12 +52,27 @@ TIMES: dict[tuple[str, int], tuple[float, ...]] = {
 GROUPS = {4: 56, 6: 306, 8: 992}
 MOST_GROUPS_UNDER_MB = {4: 0.5, 6: 5, 8: 10}
 ASSUMPTIONS = [
-    "Every link's rate, host links included, is uniform on 1 to 10 Gb/s and the same in both directions. The paper shows one draw; each seed here is another.",
+    (
+        "Every link's rate, host links included, is uniform on 1 to 10 Gb/s and the same in both "
+        "directions. The paper shows one draw; each seed here is another."
+    ),
     "Flows are hashed onto table entries. The paper's hash is a packet counter, which would reorder TCP.",
-    "WCMP and Niagara are run with max-flow weights, as the paper's text says, and with each switch's own link rates, as its example does.",
-    "Lognormal sizes have μ=7 and σ=2.5, cut to 1 B to 20 MB. A host's requests come a median 10 µs apart, each answered by 1 to 4 servers.",
-    "All-to-all and lognormal gains are of the 80th-percentile FGT, which is what the paper's text quotes. Our best case is the best single seed.",
-    "On real TCP: cubic, queues of 100 packets, no propagation delay, and the flow counts and sizes of the scenario files' [sizes] tables.",
+    (
+        "WCMP and Niagara are run with max-flow weights, as the paper's text says, and with each "
+        "switch's own link rates, as its example does."
+    ),
+    (
+        "Lognormal sizes have μ=7 and σ=2.5, cut to 1 B to 20 MB. A host's requests come a median 10 "
+        "µs apart, each answered by 1 to 4 servers."
+    ),
+    (
+        "All-to-all and lognormal gains are of the 80th-percentile FGT, which is what the paper's text "
+        "quotes. Our best case is the best single seed."
+    ),
+    (
+        "On real TCP: cubic, queues of 100 packets, no propagation delay, and the flow counts and "
+        "sizes of the scenario files' [sizes] tables."
+    ),
 ]
 
 
@@ -97,7 +112,8 @@ def _cause(settings: list[Setting], baseline: str) -> str:
     parts = []
     if all(len(setting.runs(FAST_HOSTS)) for setting in settings):
         parts.append(
-            f"With fast host links, so that routing decides: {shown(mean_reduction(settings, baseline, FAST_HOSTS), '%')}."
+            "With fast host links, so that routing decides: "
+            f"{shown(mean_reduction(settings, baseline, FAST_HOSTS), '%')}."
         )
     if baseline in ("wcmp", "niagara"):
         local = mean_reduction(settings, f"{baseline},weights=local")
@@ -107,7 +123,8 @@ def _cause(settings: list[Setting], baseline: str) -> str:
         np.concatenate([(r.last_end_s / r.bound_s)[r.policy == baseline] for r in runs])
     )
     parts.append(
-        f"The baseline's last flow ends at {number(slack.value)} times the bound; joint cuts {shown(mean_reduction(settings, baseline, policy='joint'), '%')}."
+        f"The baseline's last flow ends at {number(slack.value)} times the bound; joint cuts "
+        f"{shown(mean_reduction(settings, baseline, policy='joint'), '%')}."
     )
     return " ".join(parts)
 
@@ -151,7 +168,10 @@ def _gains(findings: Findings, settings: list[Setting]) -> None:
 def _times(findings: Findings, setting: Setting) -> None:
     """Only where the workload is the paper's; a shrunk one has other times."""
     where = f"Figure {7 + PATTERNS.index(setting.pattern)}: {setting.pattern}, k={setting.k}"
-    why = f"No routing delivers this workload in less than {shown(setting.milliseconds('namp', 'bound_s'), ' ms')} on these links."
+    why = (
+        "No routing delivers this workload in less than "
+        f"{shown(setting.milliseconds('namp', 'bound_s'), ' ms')} on these links."
+    )
     why += " The paper gives no lognormal parameters, so its workload may differ." * (
         setting.pattern == "lognormal"
     )
@@ -215,7 +235,10 @@ def _workload_claims(findings: Findings, setting: Setting) -> None:
     if setting.pattern == "lognormal":
         limit, sizes = MOST_GROUPS_UNDER_MB[k], namp_figures.group_megabytes(setting)
         share = mean_interval([(each < limit).mean() for each in sizes])
-        why = "This depends on our assumed parameters, which are the same at every k; the paper's groups grow with k."
+        why = (
+            "This depends on our assumed parameters, which are the same at every k; the paper's groups "
+            "grow with k."
+        )
         findings.claim(
             f"Figure 10: k={k}, most groups are under {limit:g} MB (share)",
             "> 0.5",

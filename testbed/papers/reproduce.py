@@ -100,7 +100,8 @@ def reproduce_papers(
             stored = read_json(folder / "reproduction.json")
             if (stored["size"], stored["engine"]) != (study.size, engine):
                 raise InputError(
-                    f"{folder} holds size {stored['size']} on the {stored['engine']} engine; name another folder with --out"
+                    f"{folder} holds size {stored['size']} on the {stored['engine']} engine; name "
+                    "another folder with --out"
                 )
             state = stored
         elif any(entry.name != "scenarios" for entry in folders.visible_entries(folder)):

@@ -18,11 +18,26 @@ WORST, FIRST, BEST = FITS
 SELECTIONS = {"uniform": (6, 12), "70% in-pod": (4, 9)}  # worst-fit's, and the most that the others reach
 _SMALL_CASES = {f"seed{seed}": seed for seed in range(1, 21)}
 ASSUMPTIONS = [
-    "Load is the flows' total demand over that of all host links. Traffic is admissible: a flow that would fill a host link beyond 95% is not offered.",
-    "A selection is one decision at a node, whether or not it finds a link, and one check of each host link. A switch that was a dead end is not tried again.",
-    "The paper does not give its Markov-modulated process. Here a flow alternates between 1.8 and 0.2 times its rate, staying a mean of 1 ms in each.",
-    "Delay is measured over the last two thirds of the scenario's time, which is far less than the paper's 10 s; the last table shows that it has settled.",
-    "At the default size, demands are ten times the paper's, so there are a tenth as many flows. --full uses the paper's.",
+    (
+        "Load is the flows' total demand over that of all host links. Traffic is admissible: a flow "
+        "that would fill a host link beyond 95% is not offered."
+    ),
+    (
+        "A selection is one decision at a node, whether or not it finds a link, and one check of each "
+        "host link. A switch that was a dead end is not tried again."
+    ),
+    (
+        "The paper does not give its Markov-modulated process. Here a flow alternates between 1.8 and "
+        "0.2 times its rate, staying a mean of 1 ms in each."
+    ),
+    (
+        "Delay is measured over the last two thirds of the scenario's time, which is far less than the "
+        "paper's 10 s; the last table shows that it has settled."
+    ),
+    (
+        "At the default size, demands are ten times the paper's, so there are a tenth as many flows. "
+        "--full uses the paper's."
+    ),
 ]
 
 

@@ -64,7 +64,8 @@ def mmpp_arrivals(
     burstiness: float,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times and flows of packets. A flow alternates between 1 ± `burstiness` times its rate; `high` is its state."""
+    """Times and flows of packets. A flow alternates between 1 ± `burstiness` times its rate; `high` is its
+    state."""
     room = int((1 + burstiness) * per_second.sum() * seconds * 1.05) + 1000
     times, flows, count = np.empty(room), np.empty(room, np.int32), 0
     for flow in range(len(per_second)):

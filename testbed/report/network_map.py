@@ -7,11 +7,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from testbed.report.style import styled
 
+_COLOURS = LinearSegmentedColormap.from_list("load", ["#cfd6de", "#f2b134", "#d7301f", "#4a0010"])
 _MOST_LABELS = 48
 _LAID_OUT_BY_DISTANCE = 300
 
@@ -75,7 +76,7 @@ def network_map(
         drawn = LineCollection(
             segments,
             array=cables.value,
-            cmap="viridis_r",
+            cmap=_COLOURS,
             norm=norm,
             linewidths=widths,
             rasterized=len(cables) > 1000,

@@ -73,7 +73,7 @@ def load_map(runs: Runs) -> list[Picture]:
 def against_model(runs: Runs) -> list[Picture]:
     if "model_end_s" not in _any_run(runs).flows:
         return []
-    table, column, factor, name = ("flows", "throughput_mbps", 1, "throughput (Mb/s)")
+    table, column, factor, name = ("flows", "throughput_mbps", 1.0, "throughput (Mb/s)")
     if _has_fgt(_any_run(runs)):
         table, column, factor, name = ("groups", "fgt_s", 1e3, "FGT (ms)")
     modelled, measured = _pooled(runs, table, f"model_{column}"), _pooled(runs, table, column)

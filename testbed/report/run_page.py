@@ -66,7 +66,8 @@ def _summary(run: Run) -> Section:
     if run.summary["bound_s"] and run.meta["last_end_s"]:
         distance = run.meta["last_end_s"] / run.summary["bound_s"]
         section.text.append(
-            f"The last flow ended after {distance:.2f} times the least time that any routing over shortest paths needs."
+            f"The last flow ended after {distance:.2f} times the least time that any routing over "
+            "shortest paths needs."
         )
     if run.meta["bound_method"] == "cuts":
         section.text.append(CUT_BOUND_NOTE)
@@ -80,7 +81,10 @@ def _fidelity(run: Run) -> Section:
         return Section(
             "Fidelity",
             [
-                "These are results of the max-min flow model: no TCP, no packets, and no machine to disturb them."
+                (
+                    "These are results of the max-min flow model: no TCP, no packets, and no machine "
+                    "to disturb them."
+                )
             ],
         )
     text = [f"Every rate was divided by {run.meta['scale']:g}; results are in the scenario's own units."]
@@ -115,7 +119,10 @@ def _controller(run: Run) -> Section:
             Table(["type", "messages", "bytes"], rows, "OpenFlow messages after set-up, both ways")
         )
     if len(run.splits):
-        caption = f"Intended and measured shares ({min(_MOST_ROWS, len(run.splits))} of {len(run.splits):,} rows of splits.csv)"
+        caption = (
+            f"Intended and measured shares ({min(_MOST_ROWS, len(run.splits))} of {len(run.splits):,} "
+            "rows of splits.csv)"
+        )
         section.tables.append(
             Table(list(run.splits), run.splits.head(_MOST_ROWS).to_numpy().tolist(), caption, folded=True)
         )

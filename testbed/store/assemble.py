@@ -92,7 +92,9 @@ def assemble(case: Case, outcome: Outcome) -> Run:
     }
     return Run(
         meta,
-        *map(with_whole_numbers, (flows, groups, links)),
+        with_whole_numbers(flows),
+        with_whole_numbers(groups),
+        with_whole_numbers(links),
         nodes=tables.node_table(case.topology),
         splits=tables.split_table(case, outcome),
         moves=tables.move_table(case, outcome),

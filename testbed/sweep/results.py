@@ -71,6 +71,7 @@ def _row(folder: Path, point: Point) -> dict[str, Any]:
         "status": meta["status"],
         "last_end_s": meta["last_end_s"],
         "measured_over_model": fidelity.get("measured_over_model"),
+        "timeout_share": fidelity.get("timeout_share"),
         "folder": run_folder,
         "error": meta["error"] or "; ".join(fidelity["reasons"]) or None,
     }  # fmt: skip
@@ -90,9 +91,9 @@ class Results:
             for point in points(experiment["policies"], experiment["seeds"], experiment["vary"])
         ]
         varied = [f"vary:{key}" for key in experiment["vary"]]
-        extra = ["fidelity", "status", "last_end_s", "measured_over_model", "folder", "error"]
+        extra = ["fidelity", "status", "last_end_s", "measured_over_model", "timeout_share", "folder", "error"]
         runs = pd.DataFrame(rows, columns=["policy", "seed", *varied, *SUMMARY_KEYS, *extra])
-        numbers = dict.fromkeys([*SUMMARY_KEYS[2:], "last_end_s", "measured_over_model"], float)
+        numbers = dict.fromkeys([*SUMMARY_KEYS[2:], "last_end_s", "measured_over_model", "timeout_share"], float)
         runs = runs.astype(numbers | {"flows": "Int64", "completed": "Int64"})
         results = cls(folder, experiment, runs)
         runs.columns = ["policy", "seed", *results.varied, *SUMMARY_KEYS, *extra]
@@ -161,7 +162,8 @@ class Results:
                 else "are left out of every mean and ratio"
             )
             texts.append(
-                f"{suspect} of {len(runs)} runs are suspect and {fate}: {runs[runs.fidelity == 'suspect'].error.iloc[0]}"
+                f"{suspect} of {len(runs)} runs are suspect and {fate}: "
+                f"{runs[runs.fidelity == 'suspect'].error.iloc[0]}"
             )
         for status, chosen in runs[runs.status != "complete"].groupby("status"):
             cause = f": {chosen.error.dropna().iloc[0]}" if chosen.error.notna().any() else ""

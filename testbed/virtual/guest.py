@@ -21,7 +21,8 @@ _LOG_BYTES = 200_000
 # Newer versions of mount would hand hostfs its path in a form that it does not take.
 _FIRST_STEP = (
     "export PATH=/usr/sbin:/usr/bin:/sbin:/bin LIBMOUNT_FORCE_MOUNT2=always; mount -n -t devtmpfs dev /dev; "
-    "mkdir {folder} /dev/pts /dev/shm; mount -n -t hostfs -o /proc/self/fd/{fd}/. none {folder} && . {folder}/init"
+    "mkdir {folder} /dev/pts /dev/shm; mount -n -t hostfs -o /proc/self/fd/{fd}/. none {folder} && "
+    ". {folder}/init"
 )
 _INIT = """
 mount -n -t proc proc /proc && mount -n -t sysfs sysfs /sys && mount -n -t devpts devpts /dev/pts || exit
@@ -37,7 +38,7 @@ _WATCHDOG = 'read _; kill -s KILL -- "-$0"; rm -rf -- "$1"'
 
 
 def _claim_core() -> tuple[int, socket.socket]:
-    """A core that no other guest is on, held while the socket is open. Pinning more than doubles the speed."""
+    """A core free of other guests, held while the socket is open. Pinning more than doubles the speed."""
     cores, claim = sorted(os.sched_getaffinity(0), reverse=True), socket.socket(socket.AF_UNIX)
     for core in cores:
         with suppress(OSError):
