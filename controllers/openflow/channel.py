@@ -44,7 +44,11 @@ class Channel:
 
         The testbed's own counting of rules is no part of a policy's cost, and is left out.
         """
-        counts = {name: {"count": n, "bytes": size} for name, (n, size) in sorted(self._traffic.items()) if "rule_count" not in name}
+        counts = {
+            name: {"count": n, "bytes": size}
+            for name, (n, size) in sorted(self._traffic.items())
+            if "rule_count" not in name
+        }
         self._traffic.clear()
         return counts
 

@@ -119,9 +119,8 @@ class PacketSimulator:
 
     def set_next_hops(self, chances: np.ndarray) -> None:
         """Per link and route, the probability of being taken from the link's tail."""
-        self._cumulative = np.concatenate(
-            [block.cumsum(axis=0) for block in np.split(chances, self._first_link[1:-1])]
-        )
+        total = np.vstack([np.zeros(chances.shape[1]), chances.cumsum(axis=0)])
+        self._cumulative = total[1:] - total[self._first_link[:-1].repeat(np.diff(self._first_link))]
 
     def run(self, until: float = np.inf) -> None:
         routing = (self._paths, self._first_link, self._cumulative, self._visited, self._rng)

@@ -88,6 +88,7 @@ class _Measured:
             for name in ("runs", "pairs", "loops", "network")
         )
         self.runs, self.pairs, self.loops, self.network = tables
+        self.congested = [bandwidth for bandwidth in self.settings.bandwidths if bandwidth < 40]
 
     def of(self, bandwidth: float, routing: str, column: str) -> pd.Series:
         return self.runs[(self.runs.bandwidth == bandwidth) & (self.runs.routing == routing)].set_index(
@@ -148,8 +149,16 @@ def _network_and_loops(findings: Findings, found: _Measured) -> None:
 
 
 def _delay_claims(findings: Findings, found: _Measured) -> None:
+    cuts = ", ".join(f"B={b:g}: {shown(as_reduction(found.ratio(b, 2)), '%')}" for b in found.congested)
+    static_cuts = ", ".join(
+        (f"B={b:g}: {shown(as_reduction(found.ratio(b, 2, baseline=STATIC)), '%')}")
+        for b in (*found.congested, 40)
+    )
     static = (
-        f"Against static shortest paths: {shown(as_reduction(found.ratio(40, 2, baseline=STATIC)), '%')}."
+        f"At B=40 shortest paths fill {number(found.of(40, SHORTEST, 'fully_used').mean())} links "
+        "here, against the paper's 8. "
+        f"With more congestion, γ=2 cuts {cuts}. Against shortest paths that ignore queues, it cuts "
+        f"{static_cuts}."
     )
     findings.claim(
         "Figure 3: γ=2 cuts mean transit time at B=40 (%)",

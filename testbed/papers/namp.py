@@ -8,7 +8,6 @@ from controllers.policy import Group, Split, SplitPolicy
 from testbed.papers import claims, namp_figures
 from testbed.papers.claims import Findings, exact, shown
 from testbed.papers.namp_runs import (
-    BASELINES,
     FAST_HOSTS,
     PATTERNS,
     TABLE_SIZES,
@@ -115,22 +114,23 @@ def _cause(settings: list[Setting], baseline: str) -> str:
             "With fast host links, so that routing decides: "
             f"{shown(mean_reduction(settings, baseline, FAST_HOSTS), '%')}."
         )
-    if baseline in ("wcmp", "niagara"):
+    if f"{baseline},weights=local" in settings[0].baselines:
         local = mean_reduction(settings, f"{baseline},weights=local")
         parts.append(f"Against weights that see only a switch's own links: {shown(local, '%')}.")
     runs = [setting.runs() for setting in settings]
     slack = geometric_interval(
         np.concatenate([(r.last_end_s / r.bound_s)[r.policy == baseline] for r in runs])
     )
-    parts.append(
-        f"The baseline's last flow ends at {number(slack.value)} times the bound; joint cuts "
-        f"{shown(mean_reduction(settings, baseline, policy='joint'), '%')}."
-    )
+    parts.append(f"The baseline's last flow ends at {number(slack.value)} times the bound.")
+    if "joint" in settings[0].results.policies:
+        parts.append(
+            f"Against it, joint cuts {shown(mean_reduction(settings, baseline, policy='joint'), '%')}."
+        )
     return " ".join(parts)
 
 
 def _gains(findings: Findings, settings: list[Setting]) -> None:
-    for baseline, family in BASELINES.items():
+    for baseline, family in settings[0].baselines.items():
         against = f"against {baseline_name(baseline)} (%)"
         for pattern in PATTERNS:
             own = [setting for setting in settings if setting.pattern == pattern]
@@ -144,7 +144,7 @@ def _gains(findings: Findings, settings: list[Setting]) -> None:
                 _cause(own, baseline),
             )
     for setting in settings:
-        for baseline, family in BASELINES.items():
+        for baseline, family in setting.baselines.items():
             paper, measured = (
                 CUTS[setting.pattern, setting.k][_ORDER.index(family)],
                 setting.reduction(baseline),

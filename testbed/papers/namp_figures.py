@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.papers.namp_runs import BASELINES, FAST_HOSTS, PAPERS_HOSTS, PATTERNS, Setting, mean_reduction
+from testbed.papers.namp_runs import FAST_HOSTS, PAPERS_HOSTS, PATTERNS, Setting, mean_reduction
 from testbed.report import charts
 from testbed.report.comparison_page import load_pooled
 from testbed.report.page import Picture, Section, Table, with_interval
@@ -61,7 +61,7 @@ def _summary(settings: list[Setting], hosts: str) -> Picture:
             mean_reduction([s for s in settings if s.pattern == pattern], baseline, hosts).value
             for pattern in PATTERNS
         ]
-        for baseline in BASELINES
+        for baseline in settings[0].baselines
     }
     figure = charts.bars(series, PATTERNS, "", "NAMP's cut in FGT (%)")
     return Picture(

@@ -38,6 +38,11 @@ class Setting:
     k: int
     results: Results
 
+    @property
+    def baselines(self) -> dict[str, str]:
+        """Those that were run."""
+        return {policy: name for policy, name in BASELINES.items() if policy in self.results.policies}
+
     def runs(self, hosts: str = PAPERS_HOSTS, largest_table: bool = True) -> pd.DataFrame:
         runs = self.results.usable[self.results.usable.host_rate == hosts]
         if largest_table and "table_size" in runs:

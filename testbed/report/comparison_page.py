@@ -46,14 +46,21 @@ def ratio_table(results: Results) -> Table:
 def level_table(results: Results) -> Table:
     runs = results.runs
     columns = {LABELS[metric]: runs[metric] for metric in headline_metrics(results)}
-    columns |= {"last end / bound": runs.last_end_s / runs.bound_s, "measured / model": runs.measured_over_model}
+    columns |= {
+        "last end / bound": runs.last_end_s / runs.bound_s,
+        "measured / model": runs.measured_over_model,
+    }
     columns = {name: values[values > 0] for name, values in columns.items() if values.notna().any()}
     has_timeouts, rows = bool(runs.timeout_share.notna().any()), []
     for values, usable in results.variants():
         for policy in results.policies:
             own = usable[usable.policy == policy]
-            means = [geometric_interval(column.reindex(own.index).dropna()).value for column in columns.values()]
-            rows.append([*values.values(), policy, len(own), *means, *[100 * own.timeout_share.mean()] * has_timeouts])
+            means = [
+                geometric_interval(column.reindex(own.index).dropna()).value for column in columns.values()
+            ]
+            rows.append(
+                [*values.values(), policy, len(own), *means, *[100 * own.timeout_share.mean()] * has_timeouts]
+            )
     header = [*results.varied, "policy", "runs", *columns, *["in TCP timeouts (mean %)"] * has_timeouts]
     return Table(header, rows, "Geometric means over the usable runs")
 

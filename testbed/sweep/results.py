@@ -91,9 +91,19 @@ class Results:
             for point in points(experiment["policies"], experiment["seeds"], experiment["vary"])
         ]
         varied = [f"vary:{key}" for key in experiment["vary"]]
-        extra = ["fidelity", "status", "last_end_s", "measured_over_model", "timeout_share", "folder", "error"]
+        extra = [
+            "fidelity",
+            "status",
+            "last_end_s",
+            "measured_over_model",
+            "timeout_share",
+            "folder",
+            "error",
+        ]
         runs = pd.DataFrame(rows, columns=["policy", "seed", *varied, *SUMMARY_KEYS, *extra])
-        numbers = dict.fromkeys([*SUMMARY_KEYS[2:], "last_end_s", "measured_over_model", "timeout_share"], float)
+        numbers = dict.fromkeys(
+            [*SUMMARY_KEYS[2:], "last_end_s", "measured_over_model", "timeout_share"], float
+        )
         runs = runs.astype(numbers | {"flows": "Int64", "completed": "Int64"})
         results = cls(folder, experiment, runs)
         runs.columns = ["policy", "seed", *results.varied, *SUMMARY_KEYS, *extra]
