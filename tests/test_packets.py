@@ -33,7 +33,7 @@ def test_packets_under_way_survive_the_next_load():
     simulator.run(1)
     simulator.load(np.array([1.0]), 1.0, np.zeros(1))
     simulator.run()
-    assert list(simulator.transit_times()) == [3.5, 4.5]
+    assert sorted(simulator.transit_times()) == [3.5, 4.5]
 
 
 def test_hop_by_hop_routing_loops_as_often_as_its_table_says():

@@ -1,13 +1,16 @@
 """A private Open vSwitch: its own database, daemon and bridges, under the sandbox's own /run."""
 
 import glob
+import json
 import os
 import socket
 import struct
 import subprocess
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from controllers.openflow.rules import MULTIPATH
 from testbed.emulation.programs import call
@@ -20,6 +23,7 @@ _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_MEMINFO = 32, 33, 55
 _PIDFD_GETFD = 438  # on every architecture
 _RECEIVE_BUFFER, _SEND_BUFFER = 2 << 20, 1 << 29
 _PACKET_TRUESIZE = 2304
+_CACHE_CHECK_GAP = 0.1
 _CACHED_FLOWS = 2_000_000
 # ovsdb-server must write to /tmp, which may be full, and in the virtual engine's guest is read-only.
 _WITH_OWN_TMP = ("unshare", "--mount", "sh", "-c", 'mount -n -t tmpfs tmpfs /tmp && exec "$@"', "sh")
@@ -169,6 +173,24 @@ class OpenVSwitch:
             borrowed.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
             self._sockets.append(borrowed)
         os.close(handle)
+
+    def pace_cache_checks(self) -> None:
+        """For a virtual clock. The daemon checks its whole cache after every change of rules. In real time
+        changes pile up meanwhile; here that takes no time, so it would check hundreds of times a second."""
+
+        def obeyed(control: socket.socket, command: str) -> bool:
+            control.sendall(json.dumps({"id": 0, "method": command, "params": []}).encode())
+            return json.loads(control.recv(4096)).get("error") is None
+
+        def pace() -> None:
+            with socket.socket(socket.AF_UNIX) as control, suppress(OSError, ValueError):
+                control.connect(f"{RUN_DIR}/ovs-vswitchd.{self.pid}.ctl")
+                while obeyed(control, "revalidator/pause"):  # an older daemon lacks it, and is only slower
+                    time.sleep(_CACHE_CHECK_GAP)
+                    obeyed(control, "revalidator/resume")
+                    time.sleep(0.001)
+
+        threading.Thread(target=pace, daemon=True).start()
 
     def stop(self) -> None:
         """Closing a packet socket waits 10 ms for the kernel, and a dying process closes them in turn."""

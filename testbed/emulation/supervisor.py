@@ -84,6 +84,8 @@ class Supervisor:
         self.emit("stage", "connecting")
         self.agent = children.Child("agent", partial(children.run_agent, job, self.keys, network.namespaces))
         self._watched.append(self.agent)
+        if job.virtual and self.per_flow:
+            self.ovs.pace_cache_checks()
         self._await(self.agent, "ready")
         self._trace()
         first = self._sample()._replace(time=0.0, until=0.0)

@@ -45,6 +45,11 @@ def to_json(value: Any) -> str:
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
+    if len(table) and (table.dtypes == np.float64).all() and table.notna().all(axis=None):
+        # Ten times faster for the wide table of link utilization, which would outlast a small run.
+        row = ",".join(["%.10g"] * len(table.columns))
+        lines = [",".join(table.columns), *(row % tuple(values) for values in table.to_numpy().tolist()), ""]
+        return "\n".join(lines).encode()
     return table.to_csv(index=False, float_format="%.10g", lineterminator="\n").encode()
 
 
