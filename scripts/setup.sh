@@ -78,4 +78,5 @@ if [ "$(cat "$stamp" 2>/dev/null)" != "$state" ]; then
   [ -x "$venv/bin/pip" ] || "${PYTHON:-/usr/bin/python3}" -m venv "$venv"
   "$venv/bin/pip" install --quiet --disable-pip-version-check --constraint requirements.lock --editable ".$extra"
   echo "$state" >"$stamp"
+  [ -z "${SUDO_UID:-}" ] || [ "$(id -u)" != 0 ] || chown -hR "$SUDO_UID:$SUDO_GID" "$venv"
 fi

@@ -78,13 +78,15 @@ class Study:
         """Do the pieces of work, outside the engines, whose tables are not stored yet."""
         folder = self._unit_folder(name, settings)
         missing = [(key, unit) for key, unit in units.items() if not (folder / key).is_dir()]
+        stage = f"{name}: {len(missing)} runs"
+        watcher.progress(stage, 0.0)
         for done, (key, tables) in enumerate(workers.map(work, iter(missing)) if missing else (), 1):
             if isinstance(tables, Exception):
                 raise RunError(f"{name}, {key}: {type(tables).__name__}: {tables}")
             folders.write_whole_folder(
                 folder / key, {f"{table}.csv": to_csv(frame) for table, frame in tables.items()}
             )
-            watcher.progress(f"{name}: {len(missing)} runs", done / len(missing))
+            watcher.progress(stage, done / len(missing))
 
     def unit_table(self, name: str, settings: Params, units: Mapping[str, Any], table: str) -> pd.DataFrame:
         return pd.concat(
