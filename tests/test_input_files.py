@@ -75,6 +75,12 @@ def test_doubt_names_file_line_and_cause(text, cause):
         build_topology(write("net.csv", text))
 
 
+def test_a_stray_byte_in_utf8_is_not_taken_for_a_code_page():
+    Path("net.csv").write_bytes(LINKS.encode() + b"Bonn,M\xfcnster,1,0\n")
+    with pytest.raises(InputError, match="line 5: a byte that is not UTF-8"):
+        build_topology("net.csv")
+
+
 def test_units():
     assert [parse_rate(text) for text in ("100M", "1Gbps", "10", "2.5 gbit/s")] == [1e8, 1e9, 1e7, 2.5e9]
     assert [parse_size(text) for text in ("1MB", "64KiB", "1500", "1e3")] == [1e6, 65536, 1500, 1000]

@@ -17,6 +17,8 @@ SHRUNK = {
     r"fat-tree,k=\d": "fat-tree,k=4",
     r"flows=\d+": "flows=2",
     r"\[2, 10, 100, 200\]": "[2, 100, 200]",
+    r'"niagara,weights=local", "niagara,rules=suffix", ': "",
+    r"bandwidths = .*": "bandwidths = [30, 40, 50, 60]",
     "time=60s": "time=4s",
     r"k = \[4, 6, 8, 10\]": "k = [2, 4]",
     "k = 16": "k = 4",

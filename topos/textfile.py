@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xd0\xd1][\x80-\xbf]|[\xe2-\xed][\x80-\xbf]{2}")
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([,.])\d{3}(?:\1\d{3})+|([ '’])\d{3}(?:\2\d{3})*)(?!\d)")
@@ -53,6 +54,9 @@ def read_text(path: str | Path, notes: list[str], limit: int = limits.FILE_BYTES
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path}: damaged {encoding} text at byte {error.start}") from None
+        if _UTF8_LETTER.search(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is") from None
         text = data.decode("cp1252", errors="replace")
         notes.append(f"{path} is not UTF-8; read as Windows-1252")
     if "\0" in text:

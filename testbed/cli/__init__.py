@@ -1,5 +1,6 @@
 """The `testbed` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import io
 import os
 import signal
 import sys
@@ -57,4 +58,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell starts background jobs with SIGINT ignored
         signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal that cannot show γ still gets the rest
     sys.exit(exit_status())
