@@ -29,6 +29,7 @@ class Network:
         self.delay = [cable.delay for cable in topology.cables for _ in range(2)]
         self.up = [True] * len(self.rate)
         self._next_hops: dict[str, dict[str, tuple[int, ...]]] = {}
+        self._shared: dict[Path, Path] = {}  # one copy of equal next hops keeps lookups in the CPU's cache
         self._between: dict[tuple[str, str], list[str]] = {}
 
     def apply(self, change: LinkChange) -> None:
@@ -57,7 +58,8 @@ class Network:
                     if self.head[link] not in distance:
                         distance[self.head[link]] = distance[switch] + 1
                         queue.append(self.head[link])
-                hops[switch] = tuple(link for link in links if distance[self.head[link]] < distance[switch])
+                nearer = tuple(link for link in links if distance[self.head[link]] < distance[switch])
+                hops[switch] = self._shared.setdefault(nearer, nearer)
             self._next_hops[dst] = hops
         return self._next_hops[dst]
 

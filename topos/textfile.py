@@ -56,7 +56,9 @@ def read_text(path: str | Path, notes: list[str], limit: int = limits.FILE_BYTES
             raise InputError(f"{path}: damaged {encoding} text at byte {error.start}") from None
         if _UTF8_LETTER.search(data):
             line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is") from None
+            raise InputError(
+                f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is"
+            ) from None
         text = data.decode("cp1252", errors="replace")
         notes.append(f"{path} is not UTF-8; read as Windows-1252")
     if "\0" in text:

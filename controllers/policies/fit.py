@@ -28,6 +28,7 @@ class FitPolicy(PathPolicy):
         self.placed = self.refused = 0
         self._uplink = self.network.topology.uplink
         self._choose = type(self).criterion
+        self._by_heap = self._choose is Ledger.worst_fit
         self._estimated: dict[Flow, tuple[Sequence[int], float]] = {}  # unpaced flows: path and reservation
         self._sending: Counter[str] = Counter()
         self._receiving: Counter[str] = Counter()
@@ -36,13 +37,21 @@ class FitPolicy(PathPolicy):
     def place(self, flow: Flow) -> list[int] | None:
         """The paper's algorithm: reserve the flow's declared rate from host to host, or refuse it."""
         ledger, demand = self.ledger, flow.rate or 0.0
-        first, last = self._uplink[flow.src], self._uplink[flow.dst] ^ 1
+        first, last, room = self._uplink[flow.src], self._uplink[flow.dst] ^ 1, ledger.room
+        if self._by_heap and room[first] >= demand <= room[last]:
+            path = ledger.descend(flow.src_switch, flow.dst_switch, demand)
+            if path is not None:
+                room[first] -= demand
+                room[last] -= demand
+                ledger.selections += 2
+                self.placed += 1
+                return path
         ledger.selections += 1  # checking a host's link counts as a selection
-        if ledger.room[first] + SLACK >= demand:
+        if room[first] + SLACK >= demand:
             path = ledger.search(flow.src_switch, flow.dst_switch, demand, self._choose)
             if path is not None:
                 ledger.selections += 1
-                if ledger.room[last] + SLACK >= demand:
+                if room[last] + SLACK >= demand:
                     ledger.reserve((first, last, *path), demand)
                     self.placed += 1
                     return path
@@ -100,7 +109,7 @@ class FitPolicy(PathPolicy):
             self.ledger.reserve(self.network.topology.host_to_host(flow.src, flow.dst, path), -flow.rate)
 
     def links_changed(self, links: Sequence[int]) -> None:
-        self.ledger.follow_rates(links)
+        self.ledger.follow_changes(links)
 
     def summary(self) -> dict[str, float | None]:
         searches = self.placed + self.refused

@@ -5,12 +5,14 @@ and no higher, and on the way down holds only the links that lead to the destina
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from heapq import heapify
+from heapq import heapify, heapreplace
 
 from controllers.network import Network
 
 SLACK = 1e-3  # bit/s, so that a flow at exactly a link's rate fits despite rounding
 
+_LINK_BITS = 20
+_LINK_MASK = (1 << _LINK_BITS) - 1
 Criterion = Callable[["Ledger", Sequence[int], float], int | None]
 
 
@@ -21,22 +23,29 @@ class Ledger:
         self._usable = 1 - headroom
         self._capacity = [rate * self._usable for rate in network.rate]
         self.room = list(self._capacity)
-        # A max-heap per switch and set of next hops. Its entries are shared: [-room, link].
-        self._entries = [[-room, link] for link, room in enumerate(self.room)]
-        self._heaps: dict[Sequence[int], list[list[float]]] = {}
-        self._heaps_with: list[list[list[list[float]]]] = [[] for _ in self.room]
+        # A max-heap per switch and set of next hops. An entry is one integer, -room then link, since
+        # integers compare several times faster than pairs.
+        self._heaps: dict[Sequence[int], list[int]] = {}
+        self._heaps_with: dict[int, list[list[int]]] = {}
+        self._entries: dict[int, int] = {}
+        self._steps: dict[
+            str, dict[str, Sequence[int]]
+        ] = {}  # by destination and switch: a heap, or one link
 
     def reserve(self, links: Iterable[int], demand: float) -> None:
         """Take `demand` from each link; a negative one gives it back."""
-        room, heaps_with = self.room, self._heaps_with
+        room, entries = self.room, self._entries
         for link in links:
             room[link] -= demand
-            if heaps_with[link]:
-                self._entries[link][0] = -room[link]
-                for heap in heaps_with[link]:
+            if link in entries:
+                old = entries[link]
+                new = entries[link] = int(-room[link]) << _LINK_BITS | link
+                for heap in self._heaps_with[link]:
+                    heap[heap.index(old)] = new
                     heapify(heap)
 
-    def follow_rates(self, links: Iterable[int]) -> None:
+    def follow_changes(self, links: Iterable[int]) -> None:
+        self._steps.clear()
         for link in links:
             capacity = self.network.rate[link] * self._usable
             self.reserve([link], self._capacity[link] - capacity)
@@ -44,8 +53,7 @@ class Ledger:
 
     def worst_fit(self, links: Sequence[int], demand: float) -> int | None:
         if isinstance(links, tuple):
-            heap = self._heaps.get(links) or self._new_heap(links)
-            link = int(heap[0][1])
+            link = self._heap(links)[0] & _LINK_MASK
         else:  # what is left after backtracking
             link = max(links, key=self.room.__getitem__)
         return link if self.room[link] >= demand else None
@@ -58,13 +66,41 @@ class Ledger:
             (link for link in links if self.room[link] >= demand), key=self.room.__getitem__, default=None
         )
 
-    def _new_heap(self, links: tuple[int, ...]) -> list[list[float]]:
-        heap = self._heaps[links] = [self._entries[link] for link in links]
+    def _heap(self, links: tuple[int, ...]) -> list[int]:
+        if links in self._heaps:
+            return self._heaps[links]
+        heap = self._heaps[links] = []
         for link in links:
-            self._entries[link][0] = -self.room[link]
-            self._heaps_with[link].append(heap)
+            heap.append(self._entries.setdefault(link, int(-self.room[link]) << _LINK_BITS | link))
+            self._heaps_with.setdefault(link, []).append(heap)
         heapify(heap)
         return heap
+
+    def descend(self, src: str, dst: str, demand: float) -> list[int] | None:
+        """Worst-fit's search and reservation in one pass, unless it would have to backtrack."""
+        if dst not in self._steps:
+            hops = self.network.next_hops(dst).items()
+            self._steps[dst] = {s: self._heap(links) if len(links) > 1 else links for s, links in hops}
+        steps, head, room, entries = self._steps[dst], self.network.head, self.room, self._entries
+        path: list[int] = []
+        while step := steps[src]:
+            link = step[0] & _LINK_MASK
+            left = room[link] - demand
+            if left < 0:
+                self.reserve(path, -demand)
+                return None
+            if link not in entries:
+                room[link] = left
+            elif len(heaps := self._heaps_with[link]) == 1 and heaps[0] is step:
+                room[link] = left
+                entries[link] = entry = int(-left) << _LINK_BITS | link
+                heapreplace(heaps[0], entry)
+            else:
+                self.reserve((link,), demand)
+            path.append(link)
+            src = head[link]
+        self.selections += len(path)
+        return path
 
     def search(self, src: str, dst: str, demand: float, choose: Criterion) -> list[int] | None:
         """A path with room for `demand`. Each choice at a switch counts as a selection, failed or not."""
