@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from benchmarks.simgrid_peer import simgrid_available, simgrid_ends
 from controllers.network import Network
 from testbed.model import bound
-from testbed.model.engine import run_model
+from testbed.model.engine import replay, run_model
 from testbed.model.fluid import Fluid
 
 PAYLOAD = 1448 / 1514
@@ -105,6 +105,16 @@ def test_a_flow_waits_out_an_outage_and_fails_when_no_path_returns():
             policy=policy, events=[{"link": "s2:s1", "at": "3s", "state": "up", "rate": "200M"}], **keys
         )
         assert mended.summary["fgt_max_s"] == pytest.approx(3 + (800 / PAYLOAD - 100) / 200)
+
+
+def test_a_replay_of_the_models_own_run_gives_it_back():
+    case = case_of(
+        topo="fat-tree,rate=1G..10G", traffic="stride,size=1MB..9MB,flows=3", policy="hedera,interval=20ms"
+    )
+    observed = run_model(case)
+    assert observed.moves
+    observed.start += np.random.default_rng(1).uniform(0, 1e-7, len(observed.start))
+    np.testing.assert_allclose(replay(case, observed).end, observed.end, rtol=1e-4)
 
 
 def test_a_timeout_leaves_flows_unfinished():

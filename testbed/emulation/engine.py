@@ -134,8 +134,9 @@ def run_emulation(case: Case, watcher: Watcher) -> Outcome:
             error.log = collector.outcome.log
         raise error
     outcome = collector.finish()
-    model = replay(case, outcome)
-    outcome.modelled = np.array([model.end, model.bytes])
+    model = None if outcome.interrupted else replay(case, outcome)  # Ctrl-C should end the command promptly
+    if model:
+        outcome.modelled, outcome.interrupted = np.array([model.end, model.bytes]), model.interrupted
     outcome.fidelity = judge(collector, model)
     senders = {"iperf3" if chosen else "agent" for chosen in np.unique(job.by_iperf3)}
     outcome.environment = {

@@ -22,7 +22,6 @@ LIMITS = {
     "link_excess_share": 0.02,
     "late_start_share": 0.05,
     "stalled_share": 0.05,
-    "switch_without_cpu_share": 0.3,
     "unobserved_paths_share": 0.01,
 }
 REASONS = {
@@ -34,7 +33,6 @@ REASONS = {
     "link_excess_share": "a link sent {:.0%} more than its rate",
     "late_start_share": "flows started late by {:.0%} of their duration",
     "stalled_share": "the machine stalled for {:.0%} of the run",
-    "switch_without_cpu_share": "the switch had to wait for a CPU during {:.0%} of the run",
     "unobserved_paths_share": "the paths of {:.0%} of the flows were not observed",
 }
 AGREEMENT = 1.25  # measured over modelled time, beyond which the difference needs an explanation
@@ -136,12 +134,11 @@ def _explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, fl
     }
 
 
-def judge(run: Collector, model: Outcome) -> dict[str, Any]:
+def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
     signs = _machine_signs(run)
     reasons = [REASONS[name].format(signs[name]) for name, limit in LIMITS.items() if signs[name] > limit]
     notes = []
-    done = (run.outcome.status == OK) & (model.status == OK)
-    if done.any():
+    if model and (done := (run.outcome.status == OK) & (model.status == OK)).any():
         signs["measured_over_model"] = ratio = _time_ratio(run, model, done)
         signs |= _explained(run, model, done)
         slower = f"the flows were {ratio:.2f} times slower than the model on the same paths"

@@ -17,6 +17,7 @@ from topos.units import PAYLOAD_SHARE
 
 Progress = Callable[[float], None]
 _SAMPLES = 100
+_REPLAY_TICKS = 5000
 
 
 def _or_infinite(values: np.ndarray) -> np.ndarray:
@@ -146,4 +147,10 @@ def replay(case: Case, observed: Outcome) -> Outcome:
     cuts = np.where(observed.status == statuses.OK, case.cut_times, stopped)
     # A path that was seen only before a failure leads nowhere; such a flow must not hold the replay up.
     cuts = np.minimum(cuts, 100 * max(float(stopped.max()), float(starts.max())) + 1)
-    return Simulation(case, Replay(case, observed), starts, cuts).run()
+    # Flows that started microseconds apart start together here, or each would cost a solve of all the others.
+    tick = max(float(stopped.max()), 1e-9) / _REPLAY_TICKS
+    together = np.floor(starts / tick) * tick
+    early = starts - together
+    modelled = Simulation(case, Replay(case, observed), together, cuts).run()
+    modelled.start, modelled.end = modelled.start + early, modelled.end + early
+    return modelled
