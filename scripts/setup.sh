@@ -29,6 +29,7 @@ install_packages() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}"
 }
 
+tested_kernel_source=linux-source-7.2 # preferred while it is on offer
 newest_kernel_source() { sed -nE 's/^(linux-source-[0-9]+\.[0-9.]+) .*/\1/p' | sort -V | tail -n 1; }
 
 # Newer kernels boot on more CPUs and run the guest faster. Debian's backports have one; it is unpacked into
@@ -43,7 +44,8 @@ fetch_backported_kernel_source() (
     -o Dir::State::status=/dev/null -o Dir::Cache::pkgcache= -o Dir::Cache::srcpkgcache= -o APT::Sandbox::User="$(id -un)"
     -o APT::Update::Post-Invoke-Success= -o APT::Update::Post-Invoke=)
   apt-get -qq "${private[@]}" update || exit 1
-  package=$(apt-cache "${private[@]}" search --names-only '^linux-source-' | newest_kernel_source)
+  offered=$(apt-cache "${private[@]}" search --names-only '^linux-source-')
+  package=$({ grep "^$tested_kernel_source " <<<"$offered" || echo "$offered"; } | newest_kernel_source)
   echo "Fetching $package"
   [ -n "$package" ] && apt-get -qq "${private[@]}" download "$package" && dpkg-deb -x ./*.deb unpacked || exit 1
   mkdir -p "$cache" && mv unpacked/usr/src/linux-source-*.tar.xz "$cache/"

@@ -51,6 +51,7 @@ TIMES: dict[tuple[str, int], tuple[float, ...]] = {
 GROUPS = {4: 56, 6: 306, 8: 992}
 MOST_GROUPS_UNDER_MB = {4: 0.5, 6: 5, 8: 10}
 ASSUMPTIONS = [
+    "At the default size, lognormal groups at k=8 have 5 flows. --full uses the paper's 20.",
     (
         "Every link's rate, host links included, is uniform on 1 to 10 Gb/s and the same in both "
         "directions. The paper shows one draw; each seed here is another."
