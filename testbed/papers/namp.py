@@ -173,9 +173,9 @@ def _times(findings: Findings, setting: Setting) -> None:
         "No routing delivers this workload in less than "
         f"{shown(setting.milliseconds('namp', 'bound_s'), ' ms')} on these links."
     )
-    why += " The paper gives no lognormal parameters, so its workload may differ." * (
-        setting.pattern == "lognormal"
-    )
+    if setting.pattern == "lognormal":
+        workload = ", ".join(setting.results.experiment["scenario"]["traffic"].split(",")[1:4])
+        why += f" The paper has 20 flows per group and gives no size parameters; ours are {workload}."
     for policy, paper in zip(_TIMED, TIMES.get((setting.pattern, setting.k), ()), strict=False):
         findings.claim(
             f"{where}, 80th-percentile FGT under {policy} (ms)",

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from testbed.sweep.results import Results
@@ -74,8 +73,5 @@ class Setting:
 def mean_reduction(
     settings: list[Setting], baseline: str, hosts: str = PAPERS_HOSTS, policy: str = "namp"
 ) -> Estimate:
-    """Over several settings, weighted alike. They share their link rates, so each seed is one sample."""
-    per_seed = pd.concat(
-        [np.log(s.ratios(baseline, hosts, policy)).groupby("seed").mean() for s in settings], axis=1
-    ).dropna()
-    return as_reduction(geometric_interval(np.exp(per_seed.mean(axis=1))))
+    """Over several network sizes. Each seed of each is a network of its own, and one sample."""
+    return as_reduction(geometric_interval(pd.concat([s.ratios(baseline, hosts, policy) for s in settings])))

@@ -16,7 +16,7 @@ from testbed.sweep.results import Results
 from testbed.sweep.sweep import sweep
 from testbed.sweep.workers import Workers
 from testbed.watcher import Watcher
-from topos.errors import RunError
+from topos.errors import InputError, RunError
 from topos.spec import Params, validate
 
 _Params = TypeVar("_Params", bound=Params)
@@ -89,7 +89,11 @@ class Study:
             watcher.progress(stage, done / len(missing))
 
     def unit_table(self, name: str, settings: Params, units: Mapping[str, Any], table: str) -> pd.DataFrame:
+        folders_of_units = [self._unit_folder(name, settings) / key for key in units]
+        if not all(folder.is_dir() for folder in folders_of_units):
+            raise InputError(
+                f"{self.folder} lacks runs of {name} as it now stands; run `testbed reproduce` again"
+            )
         return pd.concat(
-            [read_csv(self._unit_folder(name, settings) / key / f"{table}.csv") for key in units],
-            ignore_index=True,
+            [read_csv(folder / f"{table}.csv") for folder in folders_of_units], ignore_index=True
         )
