@@ -24,6 +24,7 @@ MAIN, CORE, LOCAL, BASE, CONTROL = (
 )
 ADAPTIVE, LOW, HIGH = "mlb-adaptive", "mlb,gamma=32", "mlb,gamma=64"
 ASSUMPTIONS = [
+    "'More throughput' means at least 1% more: the model can tell far smaller differences apart.",
     (
         "A link costs 0.08 plus its utilization. The paper's bias B = 2.0 is defined nowhere, and "
         "without a base cost the idle network diverges."
@@ -130,9 +131,9 @@ def _hypercube_claims(
             "In the model with the core as the bottleneck, the ratio is "
             f"{shown(core.ratio(ADAPTIVE, baseline))}."
         )
-        judged = claims.above(1, main.ratio(ADAPTIVE, baseline))
+        judged = claims.above(1.01, main.ratio(ADAPTIVE, baseline))
         findings.claim(
-            f"{source}: adaptive γ gives more throughput than {baseline} (ratio)", "> 1", judged, why
+            f"{source}: adaptive γ gives more throughput than {baseline} (ratio)", "> 1.01", judged, why
         )
     why = (
         f"Mean hops: γ=32 {number(main.mean(LOW, 'hops_mean').value)}, γ=64 "

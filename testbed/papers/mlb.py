@@ -166,6 +166,12 @@ def _delay_claims(findings: Findings, found: _Measured) -> None:
         claims.gain(as_reduction(found.ratio(40, 2)), 39.1),
         static,
     )
+    findings.claim(
+        "Figure 3: the same, if the paper's shortest paths ignore queues (%)",
+        39.1,
+        claims.gain(as_reduction(found.ratio(40, 2, baseline=STATIC)), 39.1),
+        "The paper does not say which kind its baseline is.",
+    )
     faster = (
         (found.per_pair(40, label(2), "transit") < found.per_pair(40, SHORTEST, "transit"))
         .groupby("seed")

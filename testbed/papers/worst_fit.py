@@ -32,7 +32,7 @@ ASSUMPTIONS = [
     ),
     (
         "Delay is measured over the last two thirds of the scenario's time, which is far less than the "
-        "paper's 10 s; the last table shows that it has settled."
+        "paper's 10 s; the last table shows how far it has settled."
     ),
     (
         "At the default size, demands are ten times the paper's, so there are a tenth as many flows. "

@@ -117,7 +117,7 @@ def curves(
     for index, (label, estimates) in enumerate(series.items()):
         value, low, high = np.array(estimates, dtype=float).T
         axes.plot(x, value, label=label, marker=marker(index), **line(index))
-        axes.fill_between(x, low, high, color=colour(index), alpha=0.15, linewidth=0)
+        axes.fill_between(x, low, high, color=colour(index), alpha=min(0.15, 0.5 / len(series)), linewidth=0)
     if not isinstance(x[0], str):
         _log_scale(axes, "x", float(min(x)), float(max(x)))
         if len(x) <= 7 and axes.get_xscale() == "linear":

@@ -31,7 +31,7 @@ def number(value: Any) -> str:
 
 
 def with_interval(value: float, low: float, high: float) -> str:
-    return number(value) + ("" if math.isnan(low) else f" [{number(low)}, {number(high)}]")
+    return number(value) + ("" if math.isnan(low) else f" [{number(low)},\N{NO-BREAK SPACE}{number(high)}]")
 
 
 @dataclass
