@@ -50,6 +50,8 @@ class _Switch(OVSSwitch):
         super().sendCmd(*args, **kwargs)
 
     def cmd(self, *args: Any, **kwargs: Any) -> str:
+        if not hasattr(self, "controlIntf"):  # the constructor only brings up the loopback, which is up
+            return ""
         if not self.shell:
             super().startShell()
         return super().cmd(*args, **kwargs)
