@@ -24,8 +24,8 @@ def setup() -> Iterator[Result]:
     stock = subprocess.run([*require_emulation(), *command], capture_output=True, text=True, check=True)
     yield faster("k=8 built, started and removed", ours, float(stock.stdout), "stock Mininet", 4)
     usage = run_command(
-        "--topo fat-tree,k=8,rate=1G..10G --traffic all-to-all,flows=1,size=1KB --policy namp"
+        "--topo fat-tree,k=8,rate=1G..10G --traffic lognormal,flows=4,gap=0,clip=1..20KB --policy namp"
     )
     yield within_memory(
-        "k=8 all-to-all (16,256 flows of 1 KB) under namp, emulated", usage.megabytes, usage.seconds
+        "k=8 with all 992 groups (3,968 flows) under namp, emulated", usage.megabytes, usage.seconds
     )

@@ -13,7 +13,7 @@ from topos.units import FRAME_BYTES
 
 # Full-size packets through one switch per second, their ACKs included, that the reference machine forwards
 # with room to spare; and what that machine needs for one datagram over loopback.
-_REFERENCE_PACKET_HOPS = 45_000
+_REFERENCE_PACKET_HOPS = 33_000
 _REFERENCE_LINKS = 96
 _REFERENCE_SECONDS = 3.0e-6
 _FASTEST_LINK = 100e6  # beyond this, timers and the virtual clock's own reads keep a link below its rate
