@@ -25,6 +25,7 @@ _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 _HANDSHAKES_AT_ONCE = 48  # before the start; more would overflow the queues
 _BUFFER_BUDGET = 128 << 20
 _LEAST_RTO = 0.2
+_SELECT_LIMIT = 1024  # select() takes no higher descriptor, and a large network has that many
 _TCP_INFO = struct.Struct("100xI138xHI")  # total_retrans, total_rto_recoveries, total_rto_time
 
 
@@ -110,7 +111,10 @@ class Agent:
 
     def poll(self, timeout: float) -> None:
         if 0 < timeout < 0.005:  # epoll counts in whole milliseconds
-            select.select([self._poller], [], [], timeout)
+            if self._poller.fileno() < _SELECT_LIMIT:
+                select.select([self._poller], [], [], timeout)
+            else:
+                time.sleep(min(timeout, 0.0002))
             timeout = 0
         for fd, events in self._poller.poll(max(0, min(timeout - 0.002, 1)), 1024):
             if fd in self._handlers:
