@@ -11,7 +11,7 @@ import numpy as np
 import testbed
 from benchmarks.measuring import Result
 
-_SLOWEST_SETUP = 0.5  # s; a lost SYN would take a second
+_SLOWEST_SETUP = 1.0  # s; then TCP takes its SYN for lost
 
 
 def _offer(per_second: int, seconds: int) -> testbed.Run:
@@ -56,6 +56,8 @@ def setup_rate() -> Iterator[Result]:
         f"{1e3 * run.flows.setup_s.median():.0f} ms; {rules.min():.0f} to {rules.max():.0f} rules, "
         f"{memory.min():.0f} to {memory.max():.0f} MiB"
     )
+    decisions = run.meta["controller"]["flow_decisions"]
+    measured += f"; slowest set-up {run.flows.setup_s.max():.2f} s, {decisions:,} decisions"
     level = memory.max() < 1.1 * memory.min() and rules.iloc[-1] < 1.5 * rules.iloc[0]
     yield Result(
         "100 new flows a second for a minute", measured, "none lost, level", _holds(run) and bool(level)

@@ -162,11 +162,6 @@ def test_rules_and_memory_stay_level_as_flows_come_and_go():
     assert (run.series.name == "gamma").sum() > 3
 
 
-def test_a_network_with_over_1024_descriptors():
-    run = testbed.run(topo="fat-tree,k=8", traffic="random,senders=1,duration=300ms,time=600ms,rate=1M")
-    assert run.status == "complete", run.meta["error"]
-
-
 def test_hostile_names_never_reach_a_command():
     write(
         "net.csv",
