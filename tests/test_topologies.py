@@ -1,6 +1,8 @@
 import csv
+import json
 import re
 from collections import Counter
+from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -69,6 +71,51 @@ def test_what_a_graph_file_lacks_or_repeats_is_reported():
     assert [topology.rates[link] for link in topology.links_between("New_York", "X")] == [5e6, 2e6]
     for told in ("renamed", "1 self-loop", "2 link(s) give no speed", "3 parts"):
         assert told in "\n".join(topology.notes)
+
+
+@pytest.mark.parametrize("suffix", ["graphml", "gml", "json"])
+def test_a_directed_edge_and_its_reverse_are_one_link(suffix):
+    graph = nx.MultiDiGraph()
+    for key, (a, b, rate) in enumerate(
+        [("A", "B", 1), ("A", "B", 2), ("B", "A", 1), ("B", "C", 3), ("C", "B", 4)]
+    ):
+        graph.add_edge(a, b, key, rate=rate)
+    if suffix == "json":
+        write("net.json", json.dumps(nx.node_link_data(graph, edges="links")))
+    else:
+        getattr(nx, f"write_{suffix}")(graph, f"net.{suffix}")
+    topology = build_topology(f"net.{suffix}")
+    assert [cable[:3] for cable in topology.cables[:-3]] == [
+        ("A", "B", 1e6),
+        ("A", "B", 2e6),
+        ("B", "C", 3e6),
+    ]
+    assert "1 link(s) differ by direction" in "\n".join(topology.notes)
+
+
+@pytest.mark.parametrize("saved_as", ["gbk", "utf-8", "utf-16"])
+def test_graphml_keeps_its_declared_encoding_and_its_defaults(saved_as):
+    text = (
+        '<?xml version="1.0" encoding="GBK"?><graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+        '<key id="r" for="edge" attr.name="bw" attr.type="double"><default>40</default></key>'
+        '<graph edgedefault="undirected"><node id="北京"/><node id="上海"/>'
+        '<edge source="北京" target="上海"/>'
+        '<edge source="北京" target="上海"><data key="r">10</data></edge></graph></graphml>'
+    )
+    Path("net.graphml").write_bytes(text.encode(saved_as))
+    cables = build_topology("net.graphml").cables
+    assert [cable[:3] for cable in cables[:2]] == [("北京", "上海", 40e6), ("北京", "上海", 10e6)]
+
+
+def test_null_and_empty_attributes_count_as_absent():
+    nodes = [{"id": "A", "label": None}, {"id": "B", "label": " "}, {"id": "pc", "kind": "Host"}]
+    links = [
+        {"source": "A", "target": "B", "rate": None, "bw": 5, "delay": "", "queue": 20.0},
+        {"source": "A", "target": "pc", "queue": None},
+    ]
+    topology = build_topology(write("net.json", json.dumps({"nodes": nodes, "links": links})))
+    assert topology.cables == [("A", "B", 5e6, 0, 20), ("A", "pc", 5e6, 0, 100)]
+    assert topology.hosts == ["pc"]
 
 
 def test_parallel_links_both_carry_traffic():

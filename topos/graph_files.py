@@ -1,8 +1,8 @@
 """GraphML, GML and node-link JSON, as networkx and the Internet Topology Zoo write them."""
 
 import json
-import math
 import re
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -42,8 +42,16 @@ PARSERS: dict[str, Callable[[str], nx.Graph]] = {
 }
 
 
-def _lower_keys(data: Mapping[str, Any]) -> dict[str, Any]:
-    return {str(key).lower(): value for key, value in data.items()}
+def _given(defaults: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
+    """A node's or an edge's attributes, under lower-case keys. Null and empty ones count as absent."""
+    items = (*defaults.items(), *data.items())
+    return {str(key).lower(): value for key, value in items if value is not None and str(value).strip()}
+
+
+def _defaults(graph: nx.Graph, kind: str) -> Mapping[str, Any]:
+    """GraphML's <default> values, which networkx keeps apart from the nodes and edges."""
+    found = graph.graph.get(f"{kind}_default") if isinstance(graph.graph, dict) else None
+    return found if isinstance(found, dict) else {}
 
 
 def _cable(a: str, b: str, data: Mapping[str, Any]) -> DraftCable:
@@ -59,33 +67,52 @@ def _cable(a: str, b: str, data: Mapping[str, Any]) -> DraftCable:
     )
 
 
+def _two_way(arcs: list[DraftCable], draft: Draft) -> list[DraftCable]:
+    """Pairs each directed edge with one that runs the other way."""
+    unpaired: defaultdict[tuple[str, str], deque[DraftCable]] = defaultdict(deque)
+    cables, unequal = [], 0
+    for arc in arcs:
+        if arc.a != arc.b and unpaired[arc.b, arc.a]:
+            unequal += unpaired[arc.b, arc.a].popleft()[2:] != arc[2:]
+        else:
+            unpaired[arc.a, arc.b].append(arc)
+            cables.append(arc)
+    draft.note("the graph is directed; an edge and its reverse become one two-way link")
+    if unequal:
+        draft.note(
+            f"{unequal} link(s) differ by direction, and get the values from their earlier node's side"
+        )
+    return cables
+
+
 def read_graph(path: str) -> Draft:
     draft = Draft(path)
     suffix = Path(path).suffix.lower()
     text = read_text(path, draft.notes, limits.GRAPH_FILE_BYTES)
+    if not text.strip():
+        raise InputError(f"{path} is empty")
     try:
         graph = PARSERS[suffix](text)
     except Exception as error:  # the parsers raise a dozen types on malformed files
         cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:200]
         raise InputError(f"{path} is not valid {suffix[1:].upper()}: {cause}") from None
-    if graph.is_directed():
-        draft.notes.append(f"{path}: the graph is directed; an edge and its reverse become one two-way link")
-        graph = graph.to_undirected()
     for node, attributes in graph.nodes(data=True):
-        data = _lower_keys(attributes)
+        data = _given(_defaults(graph, "node"), attributes)
         label = draft.labels[repr(node)] = str(data.get("label", data.get("name", node)))
-        if data.get("kind") == "host" or (is_host_name(label) and data.get("kind") != "switch"):
+        kind = str(data.get("kind")).strip().lower()
+        if kind == "host" or (is_host_name(label) and kind != "switch"):
             draft.hosts.add(repr(node))
         x, y = data.get("longitude"), data.get("latitude")
-        if isinstance(x, float) and isinstance(y, float) and math.isfinite(x + y):
-            draft.positions[repr(node)] = (x, y)
+        if isinstance(x, int | float) and isinstance(y, int | float) and abs(x) <= 360 and abs(y) <= 360:
+            draft.positions[repr(node)] = (float(x), float(y))
+    cables = []
     for a, b, attributes in graph.edges(data=True):
         try:
-            cable = _cable(repr(a), repr(b), _lower_keys(attributes))
+            cables.append(_cable(repr(a), repr(b), _given(_defaults(graph, "edge"), attributes)))
         except InputError as error:
-            raise InputError(
-                f"{path}: link {draft.labels[repr(a)]} - {draft.labels[repr(b)]}: {error}"
-            ) from None
+            ends = f"{draft.labels[repr(a)]} - {draft.labels[repr(b)]}"
+            raise InputError(f"{path}: link {ends}: {error}") from None
+    for cable in _two_way(cables, draft) if graph.is_directed() else cables:
         draft.add_cable(cable)
     return draft
 

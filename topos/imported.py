@@ -52,7 +52,7 @@ class Draft:
         self.cables.append(cable)
         limits.check_limit(len(self.cables), limits.LINKS, f"links in {self.source}")
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")
 
     def _names(self, reserved: Sequence[str]) -> dict[str, str]:
@@ -68,7 +68,7 @@ class Draft:
             names[node] = name
         renamed = [f"{label[:70]!r} to {names[n]}" for n, label in self.labels.items() if names[n] != label]
         if renamed:
-            self._note(f"renamed {_some(renamed)}")
+            self.note(f"renamed {_some(renamed)}")
         return names
 
     def finish(self, options: FileOptions, seed: int) -> Topology:
@@ -79,12 +79,12 @@ class Draft:
         names = self._names(added)
         loops = [names[cable.a] for cable in self.cables if cable.a == cable.b]
         if loops:
-            self._note(f"dropped {len(loops)} self-loop(s), at {_some(loops)}")
+            self.note(f"dropped {len(loops)} self-loop(s), at {_some(loops)}")
         drafts = [c._replace(a=names[c.a], b=names[c.b]) for c in self.cables if c.a != c.b]
         hosts = sorted((names[node] for node in self.hosts), key=natural_key) or added
         switches = sorted(set(names.values()) - set(hosts), key=natural_key)
         if added:
-            self._note(f"no hosts, so each switch gets one: h1 on {switches[0]}, and so on in name order")
+            self.note(f"no hosts, so each switch gets one: h1 on {switches[0]}, and so on in name order")
             drafts += [DraftCable(host, switch) for host, switch in zip(added, switches, strict=True)]
         positions = {names[node]: place for node, place in self.positions.items() if node not in self.hosts}
         cables = self._fill(drafts, set(hosts), options, seed)
@@ -93,7 +93,7 @@ class Draft:
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
         if (parts := topology.summary()["components"]) > 1:
-            self._note(f"{parts} parts are not connected to each other")
+            self.note(f"{parts} parts are not connected to each other")
         return topology
 
     def _fill(
@@ -107,9 +107,9 @@ class Draft:
         inner_missing = sum(c.rate is None for c in inner)
         outer_missing = sum(c.rate is None for c in drafts) - inner_missing
         if inner_missing:
-            self._note(f"{inner_missing} link(s) give no speed and get rate={rate.format(format_rate)}")
+            self.note(f"{inner_missing} link(s) give no speed and get rate={rate.format(format_rate)}")
         if outer_missing:
-            self._note(f"{outer_missing} host link(s) get host_rate={host_rate.format(format_rate)}")
+            self.note(f"{outer_missing} host link(s) get host_rate={host_rate.format(format_rate)}")
         cables = []
         for c in drafts:
             rates = c.rate or (host_rate if c.a in hosts or c.b in hosts else rate)

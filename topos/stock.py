@@ -47,7 +47,7 @@ def build(name: str, *positional: object, seed: int = 1, scale: float = 1, **key
         )
         if exported.returncode:
             sys.exit(exported.stderr.strip())
-        rows = list(csv.DictReader(Path(folder, "links.csv").read_text().splitlines()))
+        rows = list(csv.DictReader(Path(folder, "links.csv").read_text(encoding="utf-8").splitlines()))
     topo = Topo()
     names = {row[end] for row in rows for end in "ab"}
     tiers = "elacs"  # the order in which the families list their switches

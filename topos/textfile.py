@@ -22,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xd0\xd1][\x80-\xbf]|[\xe2-\xed][\x80-\xbf]{2}")
+_XML_CODE_PAGE = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.IGNORECASE)
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([,.])\d{3}(?:\1\d{3})+|([ '’])\d{3}(?:\2\d{3})*)(?!\d)")
@@ -43,24 +44,31 @@ def read_bytes(path: str | Path, limit: int = limits.FILE_BYTES) -> bytes:
     return data
 
 
-def read_text(path: str | Path, notes: list[str], limit: int = limits.FILE_BYTES) -> str:
-    """The file's text with Unix line ends. A guessed code page is added to `notes`."""
-    data = read_bytes(path, limit)
+def _decode(data: bytes, path: str | Path, notes: list[str]) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:64].count(0) >= max(1, len(data[:64]) // 3):
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        return data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path}: damaged {encoding} text at byte {error.start}") from None
-        if _UTF8_LETTER.search(data):
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is"
-            ) from None
-        text = data.decode("cp1252", errors="replace")
-        notes.append(f"{path} is not UTF-8; read as Windows-1252")
+        line = data.count(b"\n", 0, error.start) + 1
+    # Tried only now, since an editor that saves as UTF-8 leaves the declaration as it was.
+    if declared := _XML_CODE_PAGE.match(data):
+        try:
+            return data.decode(declared[1].decode())
+        except (LookupError, ValueError):
+            raise InputError(f"{path} is not in the encoding it declares, {declared[1].decode()}") from None
+    if _UTF8_LETTER.search(data):
+        raise InputError(f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is")
+    notes.append(f"{path} is not UTF-8; read as Windows-1252")
+    return data.decode("cp1252", errors="replace")
+
+
+def read_text(path: str | Path, notes: list[str], limit: int = limits.FILE_BYTES) -> str:
+    """The file's text with Unix line ends. A guessed code page is added to `notes`."""
+    text = _decode(read_bytes(path, limit), path, notes)
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as CSV or plain text")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -70,7 +70,7 @@ def parse_duration(value: object) -> float:
 
 
 def parse_count(value: object) -> float:
-    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", str(value).strip()):
+    if not re.fullmatch(r"0*[1-9][0-9]{0,8}(\.0{1,2})?", str(value).strip()):
         raise InputError(f"{value!r} is not a whole number from 1 to 999999999")
     return float(str(value))
 
