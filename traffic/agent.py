@@ -17,14 +17,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from traffic.namespaces import enter
-from traffic.transfer import Endpoint, Measured, Transfer
+from traffic.transfer import LEAST_RTO, Endpoint, Measured, Transfer
 
 _CHUNK = 4 << 20
 _SO_SNDBUFFORCE, _SO_MAX_PACING_RATE = 32, 47
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 _HANDSHAKES_AT_ONCE = 48  # before the start; more would overflow the queues
 _BUFFER_BUDGET = 128 << 20
-_LEAST_RTO = 0.2
 _SELECT_LIMIT = 1024  # select() takes no higher descriptor, and a large network has that many
 _TCP_INFO = struct.Struct("100xI138xHI")  # total_retrans, total_rto_recoveries, total_rto_time
 
@@ -256,7 +255,7 @@ class Agent:
         info = connection.sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
         measured.retransmits, recoveries, recovery_ms = _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
         if len(info) == _TCP_INFO.size:  # the kernel's count starts when the first timer fires
-            measured.timeout = min(recovery_ms / 1e3 + recoveries * _LEAST_RTO, measured.end - measured.start)
+            measured.timeout = min(recovery_ms / 1e3 + recoveries * LEAST_RTO, measured.end - measured.start)
         for end in (connection.sender, connection.receiver):
             if end is not None:
                 del self._handlers[end.fileno()]

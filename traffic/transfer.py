@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+LEAST_RTO = 0.2  # Linux TCP's shortest retransmission timeout, in seconds
+
 
 class Endpoint(NamedTuple):
     namespace: int | None  # an open file descriptor; None for the sender's own namespace

@@ -5,25 +5,39 @@ each next hop j with probability a_ij * W_jd / W_id, where a = exp(-gamma * cost
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from topos.errors import RunError
+from topos.topology import Topology
 
 _MOST_ROUNDS = 200_000
 
 
-def first_true(holds: Callable[[float], bool], start: float, precision: float = 1e-4) -> float:
+def first_true(
+    holds: Callable[[float], bool],
+    start: float,
+    precision: float = 1e-4,
+    near_enough: Callable[[float], bool] = lambda _: False,
+) -> float:
     """The least gamma from `start` on at which `holds`, which stays true as gamma grows."""
     low = high = start
     while not holds(high):
         low, high = high, 2 * high
-    while high - low > precision * high:
+    while high - low > precision * high and not near_enough(high):
         middle = (low + high) / 2
         low, high = (low, middle) if holds(middle) else (middle, high)
     return high
+
+
+def numbered_ends(topology: Topology, links: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The links' tails and heads, as positions in the list of switches."""
+    index = {switch: i for i, switch in enumerate(topology.switches)}
+    ends = [(index[topology.tail[link]], index[topology.head[link]]) for link in links]
+    tail, head = np.array(ends, dtype=int).reshape(-1, 2).T.copy()
+    return tail, head
 
 
 class CostGraph:

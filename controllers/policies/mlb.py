@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from controllers.policies.logit import CostGraph, LogitRouting, cut_loops, first_true
+from controllers.policies.logit import CostGraph, LogitRouting, cut_loops, first_true, numbered_ends
 from controllers.policy import Counters, Flow, PathPolicy
 from topos import limits
 from topos.errors import InputError
@@ -47,10 +47,7 @@ class LogitPolicy(PathPolicy):
     def measure_costs(self) -> None:
         network = self.network
         self.links = np.array([link for s in network.switches for link in network.links_from(s)], dtype=int)
-        tail, head = (
-            np.array([self.index[end[link]] for link in self.links], dtype=int)
-            for end in (network.tail, network.head)
-        )
+        tail, head = numbered_ends(network.topology, self.links.tolist())
         self.graph = CostGraph(len(self.index), tail, head, self.link_costs()[self.links])
 
     def routing_at(self, gamma: float) -> LogitRouting:

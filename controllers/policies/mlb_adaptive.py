@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from controllers.network import Path
+from controllers.policies.logit import first_true
 from controllers.policies.mlb import LogitParams, LogitPolicy
 from controllers.policy import Counters, Flow
 from topos.spec import Count, Duration, default
@@ -81,13 +82,9 @@ class MlbAdaptive(LogitPolicy):
         """Steps 1 and 2: equation 10, raised by binary search until the Solow condition holds (13)."""
         shortest = self.graph.distance[self._connected_pairs()]
         mean_cost = float(shortest.mean()) if len(shortest) else self.params.base
-        low = high = -math.log(self.params.kp) / ((self.params.kc - 1) * mean_cost)
-        while self.graph.largest_column_sum(high) >= 1:
-            low, high = high, 2 * high
-        while high - low > 1e-9 * high and self.graph.largest_column_sum(high) <= self.params.th:
-            middle = (low + high) / 2
-            low, high = (low, middle) if self.graph.largest_column_sum(middle) < 1 else (middle, high)
-        return high
+        start = -math.log(self.params.kp) / ((self.params.kc - 1) * mean_cost)
+        column_sum = self.graph.largest_column_sum
+        return first_true(lambda g: column_sum(g) < 1, start, 1e-9, lambda g: column_sum(g) > self.params.th)
 
     def _sample(self, counters: Counters) -> None:
         grown = np.zeros((len(self.index), len(self.index)))

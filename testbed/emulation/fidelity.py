@@ -14,6 +14,7 @@ from testbed.emulation.collector import Collector
 from testbed.emulation.shaping import Shape
 from testbed.outcome import OK, Outcome
 from topos.units import FRAME_BYTES, PAYLOAD_BYTES
+from traffic.transfer import LEAST_RTO
 
 LIMITS = {
     "lost_outside_queues_share": 0.001,
@@ -40,7 +41,6 @@ LEAST_EXPLAINED = 0.75
 _BUSY = 0.85
 _FEW_PACKETS = 48  # about what the switch holds in passing, however light the load
 _FEW_MILLISECONDS = 0.005
-_LEAST_RTO = 0.2
 
 
 def _machine_signs(run: Collector) -> dict[str, float]:
@@ -113,7 +113,7 @@ def _explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, fl
     )
     # Where the kernel does not count timeouts, any retransmission may have been one.
     timeouts = np.where(
-        np.isnan(outcome.timeout), outcome.retransmits * _LEAST_RTO / job.scaling.time, outcome.timeout
+        np.isnan(outcome.timeout), outcome.retransmits * LEAST_RTO / job.scaling.time, outcome.timeout
     )
     paths, total, explained = outcome.last_paths(), 0.0, 0.0
     chosen = np.flatnonzero(done)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from controllers.policies.logit import CostGraph, DistanceVector, first_true
+from controllers.policies.logit import CostGraph, DistanceVector, first_true, numbered_ends
 from testbed.model.packets import PacketSimulator
 from topos.catalog import build_topology
 from topos.spec import Count, Params, random_stream
@@ -28,17 +28,15 @@ class WaxmanExperiment:
     def __init__(self, settings: PacketSettings, seed: int) -> None:
         self.settings, self.seed = settings, seed
         topology = build_topology(settings.topo, seed)
-        index = {switch: i for i, switch in enumerate(topology.switches)}
+        nodes = len(topology.switches)
         links = [link for switch in topology.switches for link in topology.switch_links_from[switch]]
-        tail, head = (
-            np.array([index[end[link]] for link in links]) for end in (topology.tail, topology.head)
-        )
+        tail, head = numbered_ends(topology, links)
         self.cable = np.unique(np.array(links) // 2, return_inverse=True)[1]
         place = np.array([topology.positions[switch] for switch in topology.switches])
         length = np.linalg.norm(place[tail] - place[head], axis=1)
         length = np.maximum(length / length.mean(), settings.shortest_link)
-        least_gamma = first_true(CostGraph(len(index), tail, head, length).converges, 0.01)
-        self.graph = CostGraph(len(index), tail, head, length * least_gamma / settings.least_gamma)
+        least_gamma = first_true(CostGraph(nodes, tail, head, length).converges, 0.01)
+        self.graph = CostGraph(nodes, tail, head, length * least_gamma / settings.least_gamma)
         towards_bottom_right = np.argsort(place[:, 0] - place[:, 1])
         self.origins, self.destinations = (
             towards_bottom_right[: settings.ends],

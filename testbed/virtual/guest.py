@@ -67,7 +67,8 @@ class Guest:
         variables = shlex.join(
             f"{key}={value}" for key, value in {**environment, "PATH": search_path()}.items()
         )
-        (self.folder / "init").write_text(_INIT.format(environment=variables, command=shlex.join(command)))
+        script = _INIT.format(environment=variables, command=shlex.join(command))
+        (self.folder / "init").write_bytes(os.fsencode(script))
         core, self._claim = _claim_core()
         fd = os.open(self.folder, os.O_RDONLY)
         first_step = _FIRST_STEP.format(folder=GUEST_FOLDER, fd=fd)
