@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import ROOT, all_gone, descendant, start, trusted, wait_for, write
+from helpers import ROOT, all_gone, case_of, descendant, start, trusted, wait_for, write
 
 import testbed
+from testbed.runner import execute
 from testbed.virtual import launcher
+from testbed.watcher import Watcher
 
 pytestmark = pytest.mark.virtual
 PAYLOAD = 1448 / 1514
@@ -88,6 +90,19 @@ def test_it_agrees_with_real_time_emulation_on_the_same_paths():
     real, guest = trusted(**keys), virtual(**keys)
     assert list(real.flows.path) == list(guest.flows.path)
     np.testing.assert_allclose(guest.groups.fgt_s, real.groups.fgt_s, rtol=0.1)
+
+
+def test_progress_is_shown_through_every_stage():
+    class Listening(Watcher):
+        def progress(self, stage, share):
+            shares.setdefault(stage, []).append(share)
+
+    shares = {}
+    execute(case_of(engine="virtual", traffic="all-to-all,flows=3,size=50KB"), Listening())
+    assert next(iter(shares)) == "building the network"
+    for stage in ("connecting", "sending"):
+        assert shares[stage] == sorted(shares[stage])
+        assert any(0 < share < 1 for share in shares[stage])
 
 
 def test_the_guest_reads_the_users_files_but_cannot_write_them_or_leave():

@@ -84,10 +84,10 @@ class Collector:
                 self.outcome.moves.append(Move(when, flow, path))
 
     def progress(self) -> float:
-        """The share of the traffic that is done."""
-        if not self.samples:
-            return 0.0
+        """The share of the present stage that is done."""
         flows, topology = self.job.case.flows, self.job.case.topology
+        if not self.samples:  # the flows that start at time 0 connect beforehand
+            return np.isfinite(self._first_seen).sum() / max(1, (flows.start == 0).sum())
         if flows.timed.any():
             return min(1.0, self.samples[-1].time / self.job.expected)
         sent = self.samples[-1].queues[list(topology.uplink.values()), queues.BYTES].sum()

@@ -67,7 +67,9 @@ class Supervisor:
         self.ovs = OpenVSwitch()
         self.network = EmulatedNetwork(job, self.ovs)
         limited = not isinstance(policy, PathPolicy) and policy.obeys_table_size
+        self.emit("stage", "starting the switches")
         self.network.start_switches(job.case.scenario.table_size if limited else None, self.per_flow)
+        self.emit("stage", "installing rules")
         self._await(self.controller, "ready")
         self.ovs.widen_sockets()
         datapath = "kernel" if self.ovs.kernel_datapath else "userspace"
