@@ -92,17 +92,17 @@ def test_it_agrees_with_real_time_emulation_on_the_same_paths():
     np.testing.assert_allclose(guest.groups.fgt_s, real.groups.fgt_s, rtol=0.1)
 
 
-def test_progress_is_shown_through_every_stage():
+def test_progress_is_shown_in_real_time():
     class Listening(Watcher):
         def progress(self, stage, share):
             shares.setdefault(stage, []).append(share)
 
     shares = {}
-    execute(case_of(engine="virtual", traffic="all-to-all,flows=3,size=50KB"), Listening())
-    assert next(iter(shares)) == "building the network"
-    for stage in ("connecting", "sending"):
-        assert shares[stage] == sorted(shares[stage])
-        assert any(0 < share < 1 for share in shares[stage])
+    execute(case_of(engine="virtual", traffic="all-to-all,flows=3,size=100KB"), Listening())
+    stages = ["building the network", "starting the switches", "installing rules", "connecting", "sending"]
+    assert list(shares) == [stage for stage in stages if stage in shares]  # a short one may pass unseen
+    assert shares["sending"] == sorted(shares["sending"])
+    assert len({share for share in shares["sending"] if 0 < share < 1}) > 2
 
 
 def test_the_guest_reads_the_users_files_but_cannot_write_them_or_leave():

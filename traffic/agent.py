@@ -57,6 +57,7 @@ class Agent:
         self._origin = math.nan
         self._handshakes = 0
         self.stopped = False
+        self.received = 0  # bytes, of all flows
         self.congestion_control: str | None = None
         self._zeros = os.memfd_create("zeros")
         os.ftruncate(self._zeros, _CHUNK)
@@ -225,6 +226,7 @@ class Agent:
         assert connection.receiver is not None
         count = connection.receiver.recv_into(self._sink, _CHUNK, socket.MSG_TRUNC | socket.MSG_DONTWAIT)
         connection.measured.bytes += count
+        self.received += count
         return count
 
     def _on_receiver(self, connection: _Connection, events: int) -> None:

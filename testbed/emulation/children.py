@@ -152,15 +152,21 @@ def run_agent(
     time.sleep(max(0.0, origin - time.monotonic()))
     agent.start_clock(origin)
     agent.watch(connection.fileno(), lambda *_: agent.stop(), None, select.EPOLLIN)
-    next_report = 0.0
+    next_report = next_progress = 0.0
+    # Often, since one virtual second of a large run takes half a minute.
+    progress_gap = max(min(0.1, job.expected / 20), job.expected / 4000)
     while not agent.stopped:
         wake = min(agent.step(), iperf3.step(agent.clock))
         if agent.done and iperf3.done:
             break
-        if news and next_report <= agent.clock():
+        now = agent.clock()
+        if news and next_report <= now:
             connection.send(("flows", list(news.values())))
             news.clear()
-            next_report = agent.clock() + _REPORT_GAP
+            next_report = now + _REPORT_GAP
+        if next_progress <= now:
+            connection.send(("progress", (now, agent.received)))
+            next_progress = now + progress_gap
         agent.poll(min(wake, next_report if news else math.inf) - agent.clock())
     connection.send(("flows", list(news.values())))
     connection.send(("finished", agent.congestion_control))

@@ -24,7 +24,7 @@ class Collector:
         self.error: InputError | RunError | None = None
         self.ended = False
         self.stage = "building the network"
-        self.delivered = 0
+        self._clock, self._received = 0.0, 0
         self.launched_at = self.started_at = self.sampled_at = time.monotonic()
         self._first_seen = np.full(len(job.case.flows), np.nan)
 
@@ -39,6 +39,8 @@ class Collector:
             self.sampled_at = time.monotonic()
             if name == "started":
                 self.stage, self.started_at = "sending", self.sampled_at
+        elif name == "progress":
+            self._clock, self._received = value
         elif name == "stage":
             self.stage = value
         elif name == "environment":
@@ -73,7 +75,6 @@ class Collector:
             whole = measured.status == OK and sizes[flow] > 0  # shrinking its size may have rounded it
             outcome.bytes[flow] = sizes[flow] if whole else round(measured.bytes * scaling.bytes)
             self.late[flow] = measured.late
-            self.delivered += measured.end >= 0
 
     def _paths(self, when: float, seen: list[tuple[int, tuple[int, ...]]]) -> None:
         when /= self.job.scaling.time
@@ -85,13 +86,14 @@ class Collector:
 
     def progress(self) -> float:
         """The share of the present stage that is done."""
-        flows, topology = self.job.case.flows, self.job.case.topology
+        flows = self.job.case.flows
         if not self.samples:  # the flows that start at time 0 connect beforehand
             return np.isfinite(self._first_seen).sum() / max(1, (flows.start == 0).sum())
+        by_time = min(1.0, self._clock / max(self.job.expected, 1e-9))
         if flows.timed.any():
-            return min(1.0, self.samples[-1].time / self.job.expected)
-        sent = self.samples[-1].queues[list(topology.uplink.values()), queues.BYTES].sum()
-        return min(0.9, 0.8 * sent / flows.size.sum()) + 0.1 * self.delivered / len(flows)
+            return by_time
+        by_bytes = self._received / flows.size.sum()
+        return by_bytes if self.job.virtual else min(by_time, by_bytes)  # a guest skips idle time
 
     def finish(self) -> Outcome:
         outcome, scaling, first = self.outcome, self.job.scaling, self.samples[0].queues

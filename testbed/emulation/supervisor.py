@@ -217,6 +217,8 @@ class Supervisor:
             raise
         if name == "flows":
             self._flows_reported(value)
+        elif name == "progress":
+            self.emit(name, value)
         else:
             self._heard[child.role, name] = value
 
