@@ -14,6 +14,17 @@ _TRAFFIC = f"stride,step=8,size={_BYTES}"
 _MODULES = ("applications", "internet", "point-to-point", "traffic-control", "network", "core")
 
 
+def _compile(program: str) -> None:
+    """Debian 12's ns-3 compiles only as C++17, and Debian 13's only as C++20."""
+    source, libraries = Path(__file__).with_name("ns3_peer.cc"), [f"-lns3-{name}" for name in _MODULES]
+    for standard in ("c++17", "c++20"):
+        command = ["g++", "-O2", f"-std={standard}", str(source), "-o", program, *libraries]
+        compiled = subprocess.run(command, capture_output=True, text=True)
+        if not compiled.returncode:
+            return
+    raise subprocess.SubprocessError(f"the ns-3 peer does not compile: {compiled.stderr[-500:]}")
+
+
 def _ns3_seconds(run: testbed.Run) -> float:
     topology = build_topology(_TOPO)
     index = {name: number for number, name in enumerate(topology.links_from)}
@@ -22,19 +33,7 @@ def _ns3_seconds(run: testbed.Run) -> float:
     lines += [f"{index[cable.a]} {index[cable.b]} {cable.rate:.0f}" for cable in topology.cables]
     lines += [" ".join(map(str, [len(path), *map(index.get, path)])) for path in paths]
     with tempfile.TemporaryDirectory() as folder:
-        source = Path(__file__).with_name("ns3_peer.cc")
-        subprocess.run(
-            [
-                "g++",
-                "-O2",
-                "-std=c++20",
-                source,
-                "-o",
-                f"{folder}/peer",
-                *(f"-lns3-{name}" for name in _MODULES),
-            ],
-            check=True,
-        )
+        _compile(f"{folder}/peer")
         received, seconds = subprocess.check_output(
             [f"{folder}/peer"], input="\n".join(lines), text=True
         ).split()
