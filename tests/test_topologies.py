@@ -118,6 +118,18 @@ def test_null_and_empty_attributes_count_as_absent():
     assert topology.hosts == ["pc"]
 
 
+def test_a_link_to_an_unlisted_node_is_reported_and_a_copied_link_is_kept():
+    link = {"source": "A", "target": "typo", "key": 0}
+    write("net.json", json.dumps({"nodes": [{"id": "A"}], "links": [link, link]}))
+    edge = '<edge source="A" target="typo"/>'
+    write(
+        "net.graphml", f'<graphml><graph edgedefault="undirected"><node id="A"/>{edge * 2}</graph></graphml>'
+    )
+    for topology in map(build_topology, ["net.json", "net.graphml"]):
+        assert topology.summary()["switch_links"] == 2
+        assert "1 node(s) appear only in links, such as 'typo'" in topology.notes[0]
+
+
 def test_parallel_links_both_carry_traffic():
     write("net.csv", "a,b,rate\nh1,s1,10G\ns1,s2,1G\ns1,s2,3G\ns2,h2,10G\n")
     run = model(topo="net.csv", traffic="one-to-one,flows=400", policy="wcmp")

@@ -16,12 +16,16 @@ from topos.textfile import read_text
 from topos.topology import Topology, is_host_name
 from topos.units import Range, parse_count, parse_rate, parse_time
 
+_LISTED = "listed nodes"  # networkx adds, without a word, any node that only a link names
+
 
 def _parse_graphml(text: str) -> nx.Graph:
     if "<!ENTITY" in text:
         raise ValueError("XML entity declarations are not accepted")
     # The text is already decoded, so its declared encoding no longer applies.
-    return nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), force_multigraph=True)
+    graph = nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), force_multigraph=True)
+    graph.graph[_LISTED] = len(re.findall(r"<(?:\w+:)?node\s", text))
+    return graph
 
 
 def _parse_gml(text: str) -> nx.Graph:
@@ -32,7 +36,12 @@ def _parse_gml(text: str) -> nx.Graph:
 
 def _parse_node_link(text: str) -> nx.Graph:
     data = json.loads(text)
-    return nx.node_link_graph({**data, "multigraph": True}, edges="links" if "links" in data else "edges")
+    if not isinstance(data, dict):
+        raise ValueError("it needs an object with the lists nodes and links")
+    # Without their keys, since a link copied with its key would replace the original.
+    links = [{**link, "key": None} for link in data["links" if "links" in data else "edges"]]
+    listed = {"graph": {_LISTED: len(data["nodes"])}}
+    return nx.node_link_graph({**data, **listed, "multigraph": True, "edges": links}, edges="edges")
 
 
 PARSERS: dict[str, Callable[[str], nx.Graph]] = {
@@ -50,7 +59,7 @@ def _given(defaults: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, An
 
 def _defaults(graph: nx.Graph, kind: str) -> Mapping[str, Any]:
     """GraphML's <default> values, which networkx keeps apart from the nodes and edges."""
-    found = graph.graph.get(f"{kind}_default") if isinstance(graph.graph, dict) else None
+    found = graph.graph.get(f"{kind}_default")
     return found if isinstance(found, dict) else {}
 
 
@@ -96,6 +105,8 @@ def read_graph(path: str) -> Draft:
     except Exception as error:  # the parsers raise a dozen types on malformed files
         cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:200]
         raise InputError(f"{path} is not valid {suffix[1:].upper()}: {cause}") from None
+    if isinstance(listed := graph.graph.get(_LISTED), int) and listed < len(graph):
+        draft.note(f"{len(graph) - listed} node(s) appear only in links, such as {list(graph)[-1]!r}")
     for node, attributes in graph.nodes(data=True):
         data = _given(_defaults(graph, "node"), attributes)
         label = draft.labels[repr(node)] = str(data.get("label", data.get("name", node)))
