@@ -63,6 +63,22 @@ def test_policies_route_around_a_failure(policy):
     assert run.meta["controller"]["cpu_s"] > 0.01
 
 
+def test_flows_outlast_a_full_queue_on_their_own_host():
+    """By default Linux gives a connection up after 7.5 s in which its host's queue takes none of its packets."""
+    write("net.csv", "a,b,rate,queue\nh1,s1,1,50\ns1,s2,10,50\ns2,h2,10,50\n")
+    run = virtual(topo="net.csv", traffic="one-to-one,flows=100,size=40KB")
+    assert run.summary["fgt_max_s"] == pytest.approx(run.summary["bound_s"], rel=0.1)
+
+
+def test_a_flow_that_starts_in_a_long_outage_waits_it_out():
+    """By default Linux gives a handshake up after about two minutes."""
+    write("net.csv", "a,b,rate\nh1,s1,10\ns1,s2,10\ns2,h2,10\n")
+    write("flows.csv", "src,dst,size,start\nh1,h2,10KB,2s\n")
+    back = {"link": "s1:s2", "at": "150s", "state": "up"}
+    run = virtual(topo="net.csv", traffic="flows.csv", fail="s1:s2@1s", events=[back])
+    assert 150 < run.flows.end_s[0] < 280
+
+
 def test_load_on_the_machine_does_not_change_the_result():
     keys = {"topo": "fat-tree,rate=1G..10G", "traffic": "one-to-one,flows=40", "policy": "namp"}
     idle = virtual(**keys)

@@ -24,7 +24,16 @@ from topos.topology import Topology
 from traffic.namespaces import inside, open_namespace
 
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
-_HOST_SYSCTLS = {"ipv4/tcp_no_metrics_save": 1, "core/somaxconn": 65535, "ipv4/tcp_max_syn_backlog": 65535}
+_HOST_SYSCTLS = {
+    "ipv4/tcp_no_metrics_save": 1,
+    "core/somaxconn": 65535,
+    "ipv4/tcp_max_syn_backlog": 65535,
+    # TCP's patience does not scale. By default it gives up after 7.5 s of a full queue on its own host, or
+    # two minutes without a handshake. The run's timeout decides instead.
+    "ipv4/tcp_retries2": 255,
+    "ipv4/tcp_syn_retries": 127,
+    "ipv4/tcp_synack_retries": 30,
+}
 _RELEASE_DELAY = 1e-6
 
 
