@@ -64,7 +64,7 @@ def test_policies_route_around_a_failure(policy):
 
 
 def test_flows_outlast_a_full_queue_on_their_own_host():
-    """By default Linux gives a connection up after 7.5 s in which its host's queue takes none of its packets."""
+    """By default Linux gives up after 7.5 s in which the host's queue takes none of a flow's packets."""
     write("net.csv", "a,b,rate,queue\nh1,s1,1,50\ns1,s2,10,50\ns2,h2,10,50\n")
     run = virtual(topo="net.csv", traffic="one-to-one,flows=100,size=40KB")
     assert run.summary["fgt_max_s"] == pytest.approx(run.summary["bound_s"], rel=0.1)
