@@ -232,10 +232,14 @@ class Supervisor:
                     self._ended_groups.append(group)
 
     def _trace(self) -> None:
-        assert self._tracer is not None
+        if self._tracer is None:
+            return
         if seen := list(self._tracer.new_paths()):
             self.emit("paths", (max(0.0, self.clock()), seen))
         self._tracer_rests_until = time.monotonic() + _TRACER_GAP
+        if self._tracer.has_seen_all:  # its filter runs on every packet
+            self._tracer.socket.close()
+            self._tracer = None
 
     def _sample(self) -> Sample:
         began, queues = self.clock(), self._queues.read()

@@ -52,6 +52,7 @@ class Tracer:
         self._flow_with = {key: flow for flow, key in enumerate(keys)}
         self._partial: dict[tuple[int, bytes], list[int]] = {}
         self._paths: dict[int, Path] = {}
+        self._follow = follow
         self.socket = socket.socket(
             socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.htons(_ETH_P_ALL)
         )
@@ -63,6 +64,10 @@ class Tracer:
         )
         self.socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 128 << 20)
+
+    @property
+    def has_seen_all(self) -> bool:
+        return not self._follow and len(self._paths) == len(self._flow_with)
 
     def new_paths(self) -> Iterator[tuple[int, Path]]:
         """Flows seen on a complete path other than their last."""
