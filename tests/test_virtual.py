@@ -70,6 +70,15 @@ def test_flows_outlast_a_full_queue_on_their_own_host():
     assert run.summary["fgt_max_s"] == pytest.approx(run.summary["bound_s"], rel=0.1)
 
 
+def test_flows_survive_a_handshake_that_the_receiver_forgets():
+    """Linux drops a half-open connection if the host's full queue refuses its repeated SYN-ACK."""
+    write("net.csv", "a,b,rate,queue\nh1,s1,1,4\nh3,s1,2,4\ns1,s2,1,3\ns2,h2,1,3\nh4,s2,1,4\n")
+    crowd = "h2,h3,,12s,0\n" * 10 + "h3,h4,,12s,0\n" * 20
+    late = "".join(f"h1,h2,3KB,,{1 + n / 20}\n" for n in range(200))
+    run = virtual(topo="net.csv", traffic=write("flows.csv", f"src,dst,size,duration,start\n{crowd}{late}"))
+    assert (run.flows.bytes[30:] == 3000).all()
+
+
 def test_a_flow_that_starts_in_a_long_outage_waits_it_out():
     """By default Linux gives a handshake up after about two minutes."""
     write("net.csv", "a,b,rate\nh1,s1,10\ns1,s2,10\ns2,h2,10\n")

@@ -34,13 +34,25 @@ class _Connection:
     measured: Measured
     sender: socket.socket
     dialled: float
-    unsent: float
+    unsent: float = 0.0
     receiver: socket.socket | None = None
     low_water: int = 1
+    connecting: bool = True
+    earlier_retransmits: int = 0  # on senders that were replaced
     closed: bool = False
 
 
 Handler = tuple[Callable[..., None], object]
+
+
+def _losses(sender: socket.socket) -> tuple[int, float]:
+    """Retransmissions, and the seconds spent in timeouts: NaN where the kernel does not tell."""
+    info = sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+    retransmits, recoveries, recovery_ms = _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
+    # The kernel's count starts when the first timer fires.
+    return retransmits, recovery_ms / 1e3 + recoveries * LEAST_RTO if len(
+        info
+    ) == _TCP_INFO.size else math.nan
 
 
 class Agent:
@@ -93,7 +105,7 @@ class Agent:
 
     def start_clock(self, origin: float) -> None:
         self._origin = origin
-        connected = [c for c in self._open.values() if not math.isnan(c.measured.setup)]
+        connected = [c for c in self._open.values() if not c.connecting]
         for connection in connected:
             connection.measured.late = self.clock()
             self._begin(connection)
@@ -126,7 +138,7 @@ class Agent:
                 except OSError:
                     if not isinstance(argument, _Connection):
                         raise
-                    self._finish(argument, "failed")
+                    self._broken(argument)
 
     def stop(self) -> None:
         """Report the flows still running, with what they have delivered."""
@@ -144,7 +156,7 @@ class Agent:
         made.bind((endpoint.ip, endpoint.port))
         return made
 
-    def _dial(self, transfer: Transfer) -> None:
+    def _sender_for(self, transfer: Transfer) -> socket.socket:
         sender = self._socket(transfer.src)
         if transfer.rate:
             sender.setsockopt(
@@ -152,22 +164,46 @@ class Agent:
             )
         if self._send_buffer:
             sender.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, self._send_buffer)
+        return sender
+
+    def _dial(self, transfer: Transfer) -> None:
+        sender = self._sender_for(transfer)
         measured = Measured(transfer.flow, late=max(0.0, self.clock() - transfer.start))
-        connection = _Connection(transfer, measured, sender, time.monotonic(), transfer.size or math.inf)
+        connection = _Connection(transfer, measured, sender, time.monotonic())
         self._open[(*transfer.src[1:], *transfer.dst[1:])] = connection
-        self._handshakes += 1
-        sender.connect_ex((transfer.dst.ip, transfer.dst.port))
-        self.watch(sender.fileno(), self._on_sender, connection, select.EPOLLOUT)
+        self._connect(connection)
         if transfer.give_up < math.inf:
             heapq.heappush(self._deadlines, (transfer.give_up, transfer.flow, "no-path", connection))
 
+    def _connect(self, connection: _Connection) -> None:
+        connection.connecting, connection.unsent = True, connection.transfer.size or math.inf
+        self._handshakes += 1
+        connection.sender.connect_ex(connection.transfer.dst[1:])
+        self.watch(connection.sender.fileno(), self._on_sender, connection, select.EPOLLOUT)
+
+    def _broken(self, connection: _Connection) -> None:
+        """Linux forgets a half-open connection whose repeated SYN-ACK finds the host's queue full, and resets
+        the sender. That flow connects again, with its clock running."""
+        if connection.connecting or connection.receiver is not None:
+            self._finish(connection, "failed")
+            return
+        connection.earlier_retransmits += _losses(connection.sender)[0]
+        self._close(connection.sender)
+        connection.sender = self._sender_for(connection.transfer)
+        self._connect(connection)
+
+    def _close(self, end: socket.socket) -> None:
+        del self._handlers[end.fileno()]
+        end.close()
+
     def _begin(self, connection: _Connection) -> None:
         connection.sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 2 * self._block_bytes())
-        connection.measured.start = self.clock()
-        self._report(connection.measured)
-        if duration := connection.transfer.duration:
-            end = connection.measured.start + duration
-            heapq.heappush(self._deadlines, (end, connection.transfer.flow, "ok", connection))
+        if math.isnan(connection.measured.start):
+            connection.measured.start = self.clock()
+            self._report(connection.measured)
+            if duration := connection.transfer.duration:
+                end = connection.measured.start + duration
+                heapq.heappush(self._deadlines, (end, connection.transfer.flow, "ok", connection))
         self._send(connection)
         self._poller.modify(connection.sender, select.EPOLLIN | (select.EPOLLOUT if connection.unsent else 0))
 
@@ -178,12 +214,14 @@ class Agent:
     def _on_sender(self, connection: _Connection, events: int) -> None:
         sender = connection.sender
         if events & (select.EPOLLERR | select.EPOLLHUP):
-            self._finish(connection, "failed")
-        elif math.isnan(connection.measured.setup):
+            self._broken(connection)
+        elif connection.connecting:
             if not events & select.EPOLLOUT:
                 return
             self._handshakes -= 1
-            connection.measured.setup = time.monotonic() - connection.dialled
+            connection.connecting = False
+            if math.isnan(connection.measured.setup):
+                connection.measured.setup = time.monotonic() - connection.dialled
             if self.congestion_control is None:
                 name = sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, 16)
                 self.congestion_control = name.rstrip(b"\0").decode()
@@ -249,17 +287,15 @@ class Agent:
                     pass
             except OSError:
                 pass  # nothing is left to read
-        if math.isnan(measured.setup):
+        if connection.connecting:
             self._handshakes -= 1
         if math.isnan(measured.start):
             measured.start = min(transfer.start, measured.end)
         measured.status = status
-        info = connection.sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
-        measured.retransmits, recoveries, recovery_ms = _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
-        if len(info) == _TCP_INFO.size:  # the kernel's count starts when the first timer fires
-            measured.timeout = min(recovery_ms / 1e3 + recoveries * LEAST_RTO, measured.end - measured.start)
+        retransmits, timeout = _losses(connection.sender)
+        measured.retransmits = connection.earlier_retransmits + retransmits
+        measured.timeout = min(timeout, measured.end - measured.start)  # NaN stays NaN
         for end in (connection.sender, connection.receiver):
             if end is not None:
-                del self._handlers[end.fileno()]
-                end.close()
+                self._close(end)
         self._report(measured)
