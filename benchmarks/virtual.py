@@ -4,6 +4,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 import testbed
 from benchmarks.measuring import Result, faster, run_command, within_memory
@@ -11,6 +12,7 @@ from topos.catalog import build_topology
 
 _TOPO, _BYTES = "fat-tree,k=4,rate=100M", 10_000_000
 _TRAFFIC = f"stride,step=8,size={_BYTES}"
+_ROUNDS = 3
 _MODULES = ("applications", "internet", "point-to-point", "traffic-control", "network", "core")
 
 
@@ -25,18 +27,14 @@ def _compile(program: str) -> None:
     raise subprocess.SubprocessError(f"the ns-3 peer does not compile: {compiled.stderr[-500:]}")
 
 
-def _ns3_seconds(run: testbed.Run) -> float:
+def _ns3_seconds(program: str, run: testbed.Run) -> float:
     topology = build_topology(_TOPO)
     index = {name: number for number, name in enumerate(topology.links_from)}
     paths = [[flow.src, *flow.path.split(), flow.dst] for flow in run.flows.itertuples()]
     lines = [f"{len(index)} {len(topology.cables)} {len(paths)} {_BYTES}"]
     lines += [f"{index[cable.a]} {index[cable.b]} {cable.rate:.0f}" for cable in topology.cables]
     lines += [" ".join(map(str, [len(path), *map(index.get, path)])) for path in paths]
-    with tempfile.TemporaryDirectory() as folder:
-        _compile(f"{folder}/peer")
-        received, seconds = subprocess.check_output(
-            [f"{folder}/peer"], input="\n".join(lines), text=True
-        ).split()
+    received, seconds = subprocess.check_output([program], input="\n".join(lines), text=True).split()
     if int(received) != _BYTES * len(paths):
         raise subprocess.SubprocessError(f"ns-3 delivered only {received} bytes")
     return float(seconds)
@@ -52,11 +50,21 @@ def _fastest_faithful() -> testbed.Run:
 
 
 def transfer() -> Iterator[Result]:
-    run = testbed.run(topo=_TOPO, traffic=_TRAFFIC, engine="virtual")
-    if run.status != "complete" or run.fidelity["verdict"] != "ok":
-        raise subprocess.SubprocessError(f"the virtual run is {run.status} and {run.fidelity['verdict']}")
-    ours = run.meta["timing"]["traffic_wall_s"]
-    yield faster("the transfer on the virtual engine", ours, _ns3_seconds(run), "ns-3", 5)
+    own_seconds, peer_seconds = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        _compile(f"{folder}/peer")
+        for _ in range(_ROUNDS):  # in turn, so that both meet the same noise
+            run = testbed.run(topo=_TOPO, traffic=_TRAFFIC, engine="virtual")
+            if run.status != "complete" or run.fidelity["verdict"] != "ok":
+                raise subprocess.SubprocessError(
+                    f"the virtual run is {run.status} and {run.fidelity['verdict']}"
+                )
+            own_seconds.append(run.meta["timing"]["traffic_wall_s"])
+            peer_seconds.append(_ns3_seconds(f"{folder}/peer", run))
+    ours = median(own_seconds)
+    yield faster(
+        f"the transfer on the virtual engine, median of {_ROUNDS}", ours, median(peer_seconds), "ns-3", 5
+    )
     real = _fastest_faithful()
     yield faster(
         f"the same against real time at {100 / real.meta['scale']:.3g} Mb/s",
