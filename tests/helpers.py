@@ -76,6 +76,8 @@ def trusted(**keys):
         assert run.status == "complete", (run.meta["error"], run.flows.status.value_counts(), run.log)
         if run.fidelity["verdict"] == "ok":
             return run
+    if all("hypervisor" in reason for reason in run.fidelity["reasons"]):
+        pytest.skip(f"rates cannot be measured on this machine now: {run.fidelity['reasons'][0]}")
     raise AssertionError(run.fidelity)
 
 

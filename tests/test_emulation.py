@@ -4,11 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PER_FLOW, ROOT, SHARED, SPLITTING, cli, needs_shared, trusted, write
+from helpers import PER_FLOW, ROOT, SHARED, SPLITTING, case_of, cli, needs_shared, trusted, write
 from scipy import stats
 
 import testbed
 from testbed.cli.doctor import check_emulation
+from testbed.emulation.engine import collect, make_job
+from testbed.emulation.fidelity import judge
+from testbed.model.engine import replay
+from testbed.watcher import Watcher
 
 pytestmark = pytest.mark.emulation
 PAYLOAD = 1448 / 1514
@@ -94,6 +98,20 @@ def test_an_overloaded_machine_is_suspect_and_says_why():
     assert (answer.status, run.fidelity["verdict"]) == (3, "suspect")
     assert run.fidelity["reasons"][0] in answer.err
     assert "Fidelity is suspect" in Path("r/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("megabits", "stolen", "model_pace", "blamed"),
+    [(5, 0.3, 1.3, True), (5, 0.02, 1.3, False), (5, 0.3, 0.1, False), (1, 0.3, 1.3, False)],
+)
+def test_a_hypervisor_is_blamed_only_where_it_can_have_slowed_the_flows(megabits, stolen, model_pace, blamed):
+    case = case_of(topo=f"leaf-spine,rate={megabits}", traffic="one-to-one,flows=1,size=100KB", scale=1)
+    collector = collect(make_job(case), Watcher())
+    assert 0 <= collector.machine["stolen_share"] <= 1
+    collector.machine["stolen_share"] = stolen  # no test can make a hypervisor do this
+    replayed = replay(case, collector.finish())
+    replayed.end = replayed.end / model_pace
+    assert any("hypervisor" in reason for reason in judge(collector, replayed)["reasons"]) == blamed
 
 
 def test_scaled_runs_report_in_the_scenarios_units_and_agree_with_their_replay():

@@ -38,6 +38,8 @@ REASONS = {
 }
 AGREEMENT = 1.25  # measured over modelled time, beyond which the difference needs an explanation
 LEAST_EXPLAINED = 0.75
+MOST_STOLEN, AGREEMENT_IF_STOLEN = 0.1, 1.05
+_FEELS_PAUSES = 2.5e6  # bit/s; a slower link's tokens outlast a hypervisor's pauses of a few milliseconds
 _BUSY = 0.85
 _FEW_PACKETS = 48  # about what the switch holds in passing, however light the load
 _FEW_MILLISECONDS = 0.005
@@ -73,6 +75,7 @@ def _machine_signs(run: Collector) -> dict[str, float]:
         "late_start_share": (run.late[done] - _FEW_MILLISECONDS).clip(0).sum() / max(flow_seconds, 1e-9),
         "stalled_share": run.machine.get("stalled", math.nan) / duration,
         "switch_without_cpu_share": run.machine.get("switch_waited", math.nan) / duration,
+        "cpu_stolen_share": run.machine.get("stolen_share", math.nan),
         "unobserved_paths_share": unobserved / max(done.sum(), 1),
         "packets_per_s": packets / duration,
     }
@@ -134,6 +137,17 @@ def _explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, fl
     }
 
 
+def _slowed_by_hypervisor(run: Collector, signs: dict[str, float]) -> bool:
+    """Its pauses are too short to count as stalls, and stop the measuring along with the links."""
+    rates = np.array(run.job.case.topology.rates)
+    busiest = np.argmax(run.outcome.link_bytes[-1] / rates)
+    return bool(
+        signs["cpu_stolen_share"] > MOST_STOLEN
+        and signs["measured_over_model"] > AGREEMENT_IF_STOLEN
+        and rates[busiest] / run.job.scale > _FEELS_PAUSES
+    )
+
+
 def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
     signs = _machine_signs(run)
     reasons = [REASONS[name].format(signs[name]) for name, limit in LIMITS.items() if signs[name] > limit]
@@ -142,7 +156,11 @@ def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
         signs["measured_over_model"] = ratio = _time_ratio(run, model, done)
         signs |= _explained(run, model, done)
         slower = f"the flows were {ratio:.2f} times slower than the model on the same paths"
-        if ratio > AGREEMENT and signs["explained_share"] < LEAST_EXPLAINED:
+        if _slowed_by_hypervisor(run, signs):
+            reasons.append(
+                f"the hypervisor withheld {signs['cpu_stolen_share']:.0%} of the CPU time, and {slower}"
+            )
+        elif ratio > AGREEMENT and signs["explained_share"] < LEAST_EXPLAINED:
             reasons.append(
                 f"{slower}; full links, round trips and timeouts explain only "
                 f"{signs['explained_share']:.0%} of their time"

@@ -40,6 +40,12 @@ class Sample(NamedTuple):
     waiting_in_switch: float
 
 
+def _cpu_ticks() -> np.ndarray:
+    """Since boot: those that the hypervisor withheld, and all in which the machine wanted to run."""
+    user, nice, system, _, _, hard, soft, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([stolen, user + nice + system + hard + soft + stolen])
+
+
 class Supervisor:
     def __init__(self, job: Job, emit: Callable[[str, Any], None], should_stop: Callable[[], bool]) -> None:
         self.job, self.emit, self.should_stop = job, emit, should_stop
@@ -91,7 +97,7 @@ class Supervisor:
         self._await(self.agent, "ready")
         self._trace()
         first = self._sample()._replace(time=0.0, until=0.0)
-        lost, waited = self._lost(), self._switch_waited()
+        lost, waited, ticks = self._lost(), self._switch_waited(), _cpu_ticks()
         self.origin = time.monotonic() + _HEAD_START
         self.controller.send("start", self.origin)
         self.agent.send("start", self.origin)
@@ -99,7 +105,7 @@ class Supervisor:
         try:
             self._play()
         finally:
-            self._wind_up(lost, waited)
+            self._wind_up(lost, waited, ticks)
 
     def take_down(self) -> None:
         """Only for speed: whatever is left ends with the sandbox."""
@@ -143,7 +149,7 @@ class Supervisor:
         self.controller.send("groups ended", self._ended_groups)
         self._ended_groups = []
 
-    def _wind_up(self, lost: int, waited: float) -> None:
+    def _wind_up(self, lost: int, waited: float, ticks: np.ndarray) -> None:
         """Collect what each part still can give, whichever of them has died."""
         assert self.agent is not None
         agent, self._watched = self.agent, []
@@ -157,12 +163,14 @@ class Supervisor:
         def machine() -> None:
             self._trace()
             self.emit("sample", self._sample())
+            stolen, wanted = (_cpu_ticks() - ticks).tolist()
             self.emit(
                 "machine",
                 {
                     "lost": self._lost() - lost,
                     "switch_waited": self._switch_waited() - waited,
                     "stalled": self.stalled,
+                    "stolen_share": stolen / max(wanted, 1),
                 },
             )
 
