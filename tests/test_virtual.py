@@ -1,5 +1,6 @@
 """The virtual engine, and with it the kernel datapath, netem and ECN, which many machines lack."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -88,8 +89,16 @@ def test_a_flow_that_starts_in_a_long_outage_waits_it_out():
     assert 150 < run.flows.end_s[0] < 280
 
 
-def test_load_on_the_machine_does_not_change_the_result():
-    keys = {"topo": "fat-tree,rate=1G..10G", "traffic": "one-to-one,flows=40", "policy": "namp"}
+@pytest.mark.parametrize(
+    "keys",
+    [
+        # Flows compete for queues here, so one reordered packet would change the FGTs.
+        {"topo": "leaf-spine,rate=1G..10G", "traffic": "all-to-all,flows=2,size=300KB", "policy": "namp"},
+        {"topo": "leaf-spine", "traffic": "stride,duration=2s", "policy": "mlb", "scale": 100, "cc": "bbr"},
+    ],
+    ids=["split", "per-flow"],
+)
+def test_a_run_repeats_exactly_on_a_busy_machine(keys):
     idle = virtual(**keys)
     loops = [
         subprocess.Popen([sys.executable, "-c", "import time\nwhile time.process_time() < 120: pass"])
@@ -101,7 +110,15 @@ def test_load_on_the_machine_does_not_change_the_result():
         for loop in loops:
             loop.kill()
             loop.wait()
-    assert busy.summary["fgt_max_s"] == pytest.approx(idle.summary["fgt_max_s"], rel=0.02)
+    assert idle.links.drops.sum() > 0
+    assert busy.flows.equals(idle.flows)
+    assert busy.links.equals(idle.links)
+
+
+def test_the_guests_random_numbers_follow_the_seed():
+    keys = policy_that("print('drew', os.urandom(8).hex())")
+    drawn = [re.search(r"drew \w+", virtual(**keys, seed=seed).log)[0] for seed in (1, 2, 1)]
+    assert drawn[0] == drawn[2] != drawn[1]
 
 
 @pytest.mark.emulation

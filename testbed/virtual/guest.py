@@ -14,6 +14,7 @@ from pathlib import Path
 
 from testbed.emulation.programs import search_path
 from testbed.virtual.kernel import build_problem, built_kernel
+from testbed.virtual.seeding import SEED_VARIABLE, START_OPTION
 
 GUEST_FOLDER = "/dev/job"
 _LOG_BYTES = 200_000
@@ -62,7 +63,12 @@ class Guest:
         self._console = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the guest
 
     def boot(
-        self, kernel: Path, command: Sequence[str], environment: Mapping[str, str], megabytes: int
+        self,
+        kernel: Path,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        megabytes: int,
+        seed: int = 0,
     ) -> None:
         variables = shlex.join(
             f"{key}={value}" for key, value in {**environment, "PATH": search_path()}.items()
@@ -75,6 +81,7 @@ class Guest:
         options = [
             f"mem={megabytes}M",
             "time-travel=inf-cpu",
+            START_OPTION,
             "seccomp=auto",
             "rootfstype=hostfs",
             "ro",
@@ -104,7 +111,7 @@ class Guest:
             stdout=self._console,
             stderr=self._console,
             pass_fds=[fd],
-            env={"PATH": search_path(), "TMPDIR": _memory_folder(megabytes)},
+            env={"PATH": search_path(), "TMPDIR": _memory_folder(megabytes), SEED_VARIABLE: str(seed)},
             start_new_session=True,
         )
         os.close(fd)

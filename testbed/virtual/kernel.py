@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from testbed.virtual.seeding import EDITS, seed_the_source
 from testbed.watcher import Watcher
 from topos.errors import RunError
 
@@ -38,7 +39,7 @@ def newest_source() -> Path | None:
 
 
 def _config_digest() -> str:
-    return hashlib.sha256(CONFIG.read_bytes()).hexdigest()[:8]
+    return hashlib.sha256(CONFIG.read_bytes() + repr(EDITS).encode()).hexdigest()[:8]
 
 
 def built_kernel() -> Path | None:
@@ -110,6 +111,8 @@ def ensure_kernel(watcher: Watcher) -> Path:
                 watcher,
                 "unpacking the kernel",
             )
+            if not seed_the_source(tree):
+                watcher.say(f"Linux {version} cannot be seeded, so virtual runs will not repeat exactly")
             _step(["make", "ARCH=um", "allnoconfig"], tree, log, watcher, "configuring the kernel")
             _step(
                 ["make", "ARCH=um", f"-j{len(os.sched_getaffinity(0))}", "linux"],

@@ -30,7 +30,8 @@ class VirtualLauncher:
             write_message(file, job)
         self._messages = (self._guest.folder / "messages").open("w+b", buffering=0)
         command = [*SANDBOX, "guest", GUEST_FOLDER]
-        self._guest.boot(self._kernel, command, python_environment(), megabytes=900 + 6 * nodes + flows // 9)
+        megabytes = 900 + 6 * nodes + flows // 9
+        self._guest.boot(self._kernel, command, python_environment(), megabytes, job.case.scenario.seed)
 
     @property
     def log(self) -> str:
