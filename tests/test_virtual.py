@@ -80,6 +80,20 @@ def test_flows_survive_a_handshake_that_the_receiver_forgets():
     assert (run.flows.bytes[30:] == 3000).all()
 
 
+def test_a_flow_that_connects_again_keeps_its_rules():
+    """Stray packets of its first connection draw resets, which must not end the second."""
+    write("net.csv", "a,b,rate,queue\nh1,s1,10,20\nh3,s2,10,20\ns1,s2,1,200\ns2,h2,2,3\nh4,s1,10,20\n")
+    crowd = "h2,h3,,15s,0\n" * 20 + "h4,h3,,15s,0\n" * 10
+    late = "".join(f"h1,h2,100KB,,{5 + n / 5}\n" for n in range(20))
+    flows = write("flows.csv", f"src,dst,size,duration,start\n{crowd}{late}")
+    for seed in range(1, 6):  # the mishap depends on the kernel's timing
+        controller = virtual(topo="net.csv", traffic=flows, policy="mlb", seed=seed).meta["controller"]
+        assert controller["messages"]["packet_out"]["bytes"] < 100_000  # no flow went through the controller
+        if controller["flow_decisions"] > 50:
+            return
+    pytest.skip("no flow had to connect again on this kernel")
+
+
 def test_a_flow_that_starts_in_a_long_outage_waits_it_out():
     """By default Linux gives a handshake up after about two minutes."""
     write("net.csv", "a,b,rate\nh1,s1,10\ns1,s2,10\ns2,h2,10\n")

@@ -28,6 +28,7 @@ class _Live:
     switches: set[str] = field(default_factory=set)  # those that hold a rule for it
     held: list[PacketIn] = field(default_factory=list)
     is_open: bool = False
+    reconnected: bool = False  # an ended connection had the same ports
     version: int = 0
 
 
@@ -57,9 +58,9 @@ class FlowControl(Control):
             return
         key, flags = parsed
         if packet.table == rules.CLASSIFY:  # a copy of a FIN or RST, which has gone on its way
-            self._end(key)
+            self._closed(key, flags)
             if flags & packets.RST:
-                self._end(key.reversed())
+                self._closed(key.reversed(), flags)
         elif live := self._live.get(key):
             if live.is_open:
                 self.release(packet)
@@ -69,6 +70,7 @@ class FlowControl(Control):
             self.send_by_default_route(packet, key.dst)
         elif flow := self._describe(key):
             live = self._live[key] = self._by_cookie[flow_cookie(flow)] = _Live(flow, key, held=[packet])
+            live.reconnected = key in self._ended
             self._ended.pop(key, None)
             self.decisions += 1
             self._install(
@@ -97,6 +99,11 @@ class FlowControl(Control):
                 when_open()
 
         self.forwarding.install_path(flow, live.key, path, _IDLE_SECONDS, switch_over)
+
+    def _closed(self, key: FlowKey, flags: int) -> None:
+        """A reset without ACK only answers a stray packet, which may be of an earlier connection."""
+        if (live := self._live.get(key)) and (flags & packets.ACK or not live.reconnected):
+            self._end(key)
 
     def _end(self, key: FlowKey, for_good: bool = True) -> None:
         if live := self._live.pop(key, None):
