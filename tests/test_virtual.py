@@ -135,6 +135,15 @@ def test_the_guests_random_numbers_follow_the_seed():
     assert drawn[0] == drawn[2] != drawn[1]
 
 
+def test_the_cost_of_imports_does_not_shift_the_run():
+    keys = policy_that("print('routed at', time.monotonic_ns())")
+    policy, times = Path("mine.py").read_text(), set()
+    for reads in (1, 900):
+        write("mine.py", f"import time\nfor _ in range({reads}): time.monotonic()\n{policy}")
+        times.add(re.search(r"routed at \d+", virtual(**keys).log)[0])
+    assert len(times) == 1
+
+
 @pytest.mark.emulation
 def test_it_agrees_with_real_time_emulation_on_the_same_paths():
     keys = {

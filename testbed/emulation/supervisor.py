@@ -20,6 +20,7 @@ from testbed.emulation.network import EmulatedNetwork
 from testbed.emulation.ovs import OpenVSwitch
 from testbed.emulation.queues import QueueReader
 from testbed.emulation.tracer import Tracer
+from testbed.virtual.seeding import await_whole_second
 from topos.errors import RunError
 from traffic.transfer import Measured
 
@@ -66,6 +67,8 @@ class Supervisor:
         job, policy = self.job, self.job.case.new_policy()
         self.keys = job.flow_keys()
         self.per_flow = isinstance(policy, PathPolicy)
+        if job.virtual:
+            await_whole_second()
         self.controller = children.Child(
             "controller", partial(children.run_controller, job, policy, self.keys)
         )

@@ -4,6 +4,7 @@ Sequence numbers, hash secrets and timer jitter all come from the kernel's gener
 packet can decide which flow meets a timeout. The guest has no network, so it needs no secrets.
 """
 
+import time
 from pathlib import Path
 
 SEED_VARIABLE = "GUEST_SEED"
@@ -37,3 +38,8 @@ def seed_the_source(tree: Path) -> bool:
     for name, (old, new) in EDITS.items():
         (tree / name).write_bytes(texts[name].replace(old.encode(), new.encode()))
     return True
+
+
+def await_whole_second() -> None:
+    """In the guest. Imports take more or less of its time, as Python has cached them or not."""
+    time.sleep((10**9 - time.monotonic_ns() % 10**9) / 1e9)
