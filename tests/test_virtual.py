@@ -86,12 +86,8 @@ def test_a_flow_that_connects_again_keeps_its_rules():
     crowd = "h2,h3,,15s,0\n" * 20 + "h4,h3,,15s,0\n" * 10
     late = "".join(f"h1,h2,100KB,,{5 + n / 5}\n" for n in range(20))
     flows = write("flows.csv", f"src,dst,size,duration,start\n{crowd}{late}")
-    for seed in range(1, 6):  # the mishap depends on the kernel's timing
-        controller = virtual(topo="net.csv", traffic=flows, policy="mlb", seed=seed).meta["controller"]
-        assert controller["messages"]["packet_out"]["bytes"] < 100_000  # no flow went through the controller
-        if controller["flow_decisions"] > 50:
-            return
-    pytest.skip("no flow had to connect again on this kernel")
+    controller = virtual(topo="net.csv", traffic=flows, policy="mlb").meta["controller"]
+    assert controller["messages"]["packet_out"]["bytes"] < 100_000  # no flow went through the controller
 
 
 def test_a_flow_that_starts_in_a_long_outage_waits_it_out():

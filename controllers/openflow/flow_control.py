@@ -17,6 +17,7 @@ from controllers.openflow.wiring import FlowKey
 from controllers.policy import Counters, Flow, PathPolicy
 
 _IDLE_SECONDS = 60  # ends a flow whose FIN or RST was never seen
+_IDLE_SECONDS_IN_DOUBT = 10
 _REMEMBERED_ENDS = 4096
 _MOST_HELD = 64
 
@@ -28,7 +29,7 @@ class _Live:
     switches: set[str] = field(default_factory=set)  # those that hold a rule for it
     held: list[PacketIn] = field(default_factory=list)
     is_open: bool = False
-    reconnected: bool = False  # an ended connection had the same ports
+    idle_seconds: int = _IDLE_SECONDS
     version: int = 0
 
 
@@ -70,7 +71,6 @@ class FlowControl(Control):
             self.send_by_default_route(packet, key.dst)
         elif flow := self._describe(key):
             live = self._live[key] = self._by_cookie[flow_cookie(flow)] = _Live(flow, key, held=[packet])
-            live.reconnected = key in self._ended
             self._ended.pop(key, None)
             self.decisions += 1
             self._install(
@@ -98,12 +98,16 @@ class FlowControl(Control):
             if when_open:
                 when_open()
 
-        self.forwarding.install_path(flow, live.key, path, _IDLE_SECONDS, switch_over)
+        self.forwarding.install_path(flow, live.key, path, live.idle_seconds, switch_over)
 
     def _closed(self, key: FlowKey, flags: int) -> None:
-        """A reset without ACK only answers a stray packet, which may be of an earlier connection."""
-        if (live := self._live.get(key)) and (flags & packets.ACK or not live.reconnected):
+        """A reset without ACK only answers a stray packet. The sender may connect again at once, and slip
+        through before the rules are gone, so that flow ends only if it falls silent."""
+        if flags & (packets.ACK | packets.FIN):
             self._end(key)
+        elif (live := self._live.get(key)) and live.is_open and live.idle_seconds == _IDLE_SECONDS:
+            live.idle_seconds = _IDLE_SECONDS_IN_DOUBT
+            self._install(live, self.scheduler.live[live.flow])
 
     def _end(self, key: FlowKey, for_good: bool = True) -> None:
         if live := self._live.pop(key, None):
