@@ -99,6 +99,14 @@ def test_a_flow_that_starts_in_a_long_outage_waits_it_out():
     assert 150 < run.flows.end_s[0] < 280
 
 
+def test_a_flow_routed_again_after_a_long_silence_is_noted():
+    write("net.csv", "a,b,rate\nh1,s1,10\ns1,s2,10\ns2,h2,10\n")
+    write("flows.csv", "src,dst,size\nh1,h2,3MB\n")
+    back = {"link": "s1:s2", "at": "150s", "state": "up"}
+    run = virtual(topo="net.csv", traffic="flows.csv", policy="mlb", fail="s1:s2@1s", events=[back])
+    assert any("routed anew" in note for note in run.fidelity["notes"])
+
+
 @pytest.mark.parametrize(
     "keys",
     [

@@ -174,6 +174,12 @@ def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
             )
     if not run.machine:
         reasons.append("the run ended before the machine's counters were read")
+    flows, decisions = run.job.case.flows, (run.outcome.controller or {}).get("flow_decisions", 0)
+    if (again := decisions - (len(flows) - len(flows.pinned))) > 0:
+        notes.append(
+            f"flows were routed anew {again:,} time(s), after a reset or a long silence; "
+            "the path shown for such a flow may be its first"
+        )
     if not run.releases_packets:
         notes.append(
             "this kernel lacks netem, so its datapath slows senders down where a real switch would drop"
