@@ -148,6 +148,14 @@ def _slowed_by_hypervisor(run: Collector, signs: dict[str, float]) -> bool:
     )
 
 
+def _routed_anew(run: Collector) -> int:
+    decisions: int | None = (run.outcome.controller or {}).get("flow_decisions")
+    if decisions is None:  # the policy splits traffic, or the controller died
+        return 0
+    flows = run.job.case.flows
+    return max(0, decisions - (len(flows) - len(flows.pinned)))
+
+
 def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
     signs = _machine_signs(run)
     reasons = [REASONS[name].format(signs[name]) for name, limit in LIMITS.items() if signs[name] > limit]
@@ -174,8 +182,7 @@ def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
             )
     if not run.machine:
         reasons.append("the run ended before the machine's counters were read")
-    flows, decisions = run.job.case.flows, (run.outcome.controller or {}).get("flow_decisions", 0)
-    if (again := decisions - (len(flows) - len(flows.pinned))) > 0:
+    if again := _routed_anew(run):
         notes.append(
             f"flows were routed anew {again:,} time(s), after a reset or a long silence; "
             "the path shown for such a flow may be its first"
