@@ -4,7 +4,6 @@ import re
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -211,8 +210,9 @@ def test_a_hung_guest_is_ended(monkeypatch):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_guest_leaves_nothing_behind(how):
-    before = set(Path(tempfile.gettempdir()).glob("testbed-guest-*"))
+def test_an_interrupted_guest_leaves_nothing_behind(how, tmp_path_factory, monkeypatch):
+    scratch = tmp_path_factory.mktemp("tmp")  # not the shared one, which other runs use too
+    monkeypatch.setenv("TMPDIR", str(scratch))
     process = start("run --engine virtual --topo leaf-spine --traffic stride,duration=900s --out r")
     wait_for(lambda: descendant(process, "linux"))
     time.sleep(1 if how == signal.SIGKILL else 9)
@@ -220,4 +220,4 @@ def test_an_interrupted_guest_leaves_nothing_behind(how):
     process.send_signal(how)
     assert process.wait(30) == (130 if how == signal.SIGINT else -9)
     wait_for(lambda: all_gone(family), 10)
-    assert set(Path(tempfile.gettempdir()).glob("testbed-guest-*")) <= before
+    assert list(scratch.iterdir()) == []
