@@ -1,17 +1,16 @@
 VENV ?= .venv
 OUT ?= results/experiment
+ENGINE ?= auto
 export VENV
 BIN := $(VENV)/bin
 
 .PHONY: experiment test lint bench virtual setup lock
 
 experiment: setup  ## Compare the policies on real TCP; run again, it does only what is missing
-	@status=0; for scenario in one-to-one all-to-all lognormal hypercube; do \
-	  echo; echo "== $$scenario"; \
-	  $(BIN)/testbed compare examples/experiment/$$scenario.toml --out "$(OUT)/$$scenario" --no-report || status=$$?; \
-	  [ $$status != 130 ] || exit 130; \
-	done; \
-	$(BIN)/testbed report "$(OUT)" && exit $$status
+ifneq ($(filter auto virtual,$(ENGINE)),)
+	@scripts/setup.sh virtual || [ $(ENGINE) = auto ]
+endif
+	@$(BIN)/testbed experiment --engine $(ENGINE) --out "$(OUT)"
 
 test:  ## Run the tests; pass pytest's arguments in ARGS
 	@scripts/setup.sh dev

@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from benchmarks import controller, model, network, policies, virtual
+from benchmarks import controller, model, network, policies, tiny, virtual
 from topos.errors import RunError, unknown
 
 BENCHMARKS = {
@@ -12,6 +12,8 @@ BENCHMARKS = {
     "worst-fit": policies.worst_fit,
     "controller": controller.setup_rate,
     "virtual": virtual.transfer,
+    "tiny-model": tiny.model_run,
+    "tiny-virtual": tiny.virtual_run,
 }
 
 

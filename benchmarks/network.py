@@ -7,15 +7,18 @@ from collections.abc import Iterator
 
 from benchmarks.measuring import Result, faster, run_command, within_memory
 from testbed.case import prepare
-from testbed.emulation.engine import collect, make_job
+from testbed.emulation.engine import make_job
 from testbed.emulation.launcher import in_namespaces, require_emulation
+from testbed.emulation.session import collect
 from testbed.scenario import Scenario
 from testbed.watcher import Watcher
 
 
 def setup() -> Iterator[Result]:
     """Ours also starts Python, Open vSwitch and the controller, finds every link, and sends one flow."""
-    job = make_job(prepare(Scenario(topo="fat-tree,k=8", traffic="one-to-one,flows=1,size=1KB")))
+    job = make_job(
+        prepare(Scenario(topo="fat-tree,k=8", traffic="one-to-one,flows=1,size=1KB", scale=10)), Watcher()
+    )
     began = time.perf_counter()
     if error := collect(job, Watcher()).error:
         raise error

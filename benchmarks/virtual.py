@@ -63,7 +63,7 @@ def transfer() -> Iterator[Result]:
             peer_seconds.append(_ns3_seconds(f"{folder}/peer", run))
     ours = median(own_seconds)
     yield faster(
-        f"the transfer on the virtual engine, median of {_ROUNDS}", ours, median(peer_seconds), "ns-3", 5
+        f"the transfer on the virtual engine, median of {_ROUNDS}", ours, median(peer_seconds), "ns-3", 8
     )
     real = _fastest_faithful()
     yield faster(

@@ -1,8 +1,10 @@
 """The policy interface: events in, decisions out. Every value is in the scenario's own units."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -58,6 +60,14 @@ class Split(NamedTuple):
     def shares(self) -> list[float]:
         total = sum(self.weights)
         return [weight / total for weight in self.weights]
+
+    def link_for(self, hashed: int) -> int:
+        """The link that a switch's entries give a flow with this hash."""
+        slot = hashed % sum(self.weights)
+        if self.suffix_rules:
+            matching = (rule for rule in self.suffix_rules if slot % (1 << rule.bits) == rule.value)
+            return max(matching, key=lambda rule: rule.bits).link
+        return self.links[bisect_right(list(accumulate(self.weights)), slot)]
 
 
 Splits = dict[str, Split]  # by switch

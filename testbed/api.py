@@ -8,17 +8,17 @@ import pandas as pd
 
 from testbed import runner
 from testbed.case import prepare
-from testbed.scenario import Comparison, read_scenario
+from testbed.engine_choice import settle_engine
+from testbed.scenario import read_scenario
 from testbed.store.run import Run
 from testbed.sweep.experiment import Experiment
 from testbed.sweep.results import Results
 from testbed.watcher import Watcher
-from topos.spec import validate
 
 
 def run(scenario: str | Path | None = None, *, out: str | Path | None = None, **keys: Any) -> Run:
     """Run a scenario file, with `keys` overriding it. Without `out`, nothing is written."""
-    case = prepare(read_scenario(scenario)[0].changed(**keys))
+    case = prepare(settle_engine(read_scenario(scenario)[0].changed(**keys), Watcher()))
     runner.check(case)
     result = runner.run_into(case, Path(out), Watcher()) if out else runner.execute(case, Watcher())
     if result.status == "interrupted":
@@ -33,6 +33,8 @@ def compare(
     policies: Sequence[str] | None = None,
     seeds: int | None = None,
     vary: Mapping[str, Sequence[str | int | float]] | None = None,
+    metric: str | None = None,
+    precision: str | float | None = None,
     jobs: int = 1,
     **keys: Any,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -41,14 +43,10 @@ def compare(
     from testbed.sweep.workers import Workers
 
     base, table = read_scenario(scenario)
-    given = {"policies": policies, "seeds": seeds, "vary": vary}
-    table = validate(
-        Comparison,
-        table.model_dump() | {key: value for key, value in given.items() if value is not None},
-        "compare",
-    )
+    table = table.changed(policies=policies, seeds=seeds, vary=vary, metric=metric, precision=precision)
+    base = settle_engine(base.changed(**keys), Watcher())
     with Workers(jobs) as workers:
-        results = sweep(Experiment.of(base.changed(**keys), table), Path(out), Watcher(), workers)
+        results = sweep(Experiment.of(base, table), Path(out), Watcher(), workers)
     return results.runs, results.comparison
 
 

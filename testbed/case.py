@@ -16,8 +16,12 @@ from topos.catalog import build_topology, topology_params
 from topos.errors import InputError
 from topos.spec import Params, Spec
 from topos.topology import Topology
+from topos.units import significant
 from traffic.catalog import build_flows, traffic_params
 from traffic.flows import Flows
+from traffic.transfer import LEAST_RTO
+
+NATURAL_RATE = 100e6
 
 
 @dataclass
@@ -33,6 +37,16 @@ class Case:
     @property
     def notes(self) -> list[str]:
         return [*self.topology.notes, *self.flows.notes]
+
+    @property
+    def natural_scale(self) -> float:
+        """The scale at which no link is faster than those that Linux TCP's timers suit."""
+        fastest = max([*self.topology.rates, *(change.rate or 0 for change in self.changes)])
+        return max(1.0, fastest / NATURAL_RATE)
+
+    @property
+    def rto_min(self) -> float:
+        return self.scenario.rto_min or significant(LEAST_RTO / self.natural_scale, 6)
 
     def new_policy(self) -> AnyPolicy:
         policies = custom_names(self.custom).policies

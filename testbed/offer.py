@@ -10,6 +10,7 @@ from topos.spec import Params, Spec, as_text
 from traffic.catalog import PATTERNS
 
 _ENGINES = {
+    "auto": "virtual where it can run, and emulation elsewhere.",
     "emulation": "Mininet, Open vSwitch and Linux TCP in real time. Needs root.",
     "virtual": "The same on a virtual clock, inside User-Mode Linux. Needs x86-64.",
     "model": "Max-min fair flows. Runs anywhere.",

@@ -63,6 +63,7 @@ class Outcome:
         self.fidelity: dict[str, Any] = {"verdict": "ok", "reasons": []}
         self.modelled: np.ndarray | None = None  # each flow's end and bytes in the replay, as two rows
         self.error: str | None = None
+        self.faults: list[str] = []  # of steps after the traffic, which cost no measurement
         self.interrupted = False
         self.log = ""
 

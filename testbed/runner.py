@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from testbed.case import Case
+from testbed.faults import despite_fault
 from testbed.store import folder as folders
 from testbed.store.assemble import assemble
 from testbed.store.run import Run, to_json
@@ -31,9 +32,9 @@ def check(case: Case) -> None:
     """Raise whatever bad input can be seen before anything starts."""
     case.check_policy()
     if case.scenario.engine != "model":
-        from testbed.emulation.engine import make_job
+        from testbed.emulation.engine import check_case
 
-        make_job(case)
+        check_case(case)
 
 
 def _save(run: Run, folder: Path) -> None:
@@ -42,7 +43,8 @@ def _save(run: Run, folder: Path) -> None:
     files = run.files()
     try:
         folders.write_files(folder, files)
-        folders.write_files(folder, run_page(run).files())
+        report = despite_fault("drawing the report", lambda: run_page(run).files(), run.meta["faults"])
+        folders.write_files(folder, report or {"run.json": to_json(run.meta).encode()})
     except RunError as error:
         rescue = ""
         with suppress(OSError, RunError):

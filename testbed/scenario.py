@@ -38,6 +38,19 @@ def _scale(value: object) -> object:
     raise InputError(f"{value!r} is neither auto nor a number from 0.001 to 1e9")
 
 
+def _precision(value: object) -> object:
+    if value is None:
+        return None
+    text = str(value).strip()
+    try:
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        share = 0.0
+    if not 0 < share < 1:
+        raise InputError(f"{value!r} is not a share between 0 and 100%; write, for example, 5% or 0.05")
+    return share
+
+
 Folded = BeforeValidator(_folded)
 
 
@@ -60,11 +73,12 @@ class Scenario(Params):
     topo: str = "fat-tree"
     traffic: str = "one-to-one"
     policy: str = "ecmp"
-    engine: Annotated[Literal["emulation", "virtual", "model"], Folded] = "emulation"
+    engine: Annotated[Literal["auto", "emulation", "virtual", "model"], Folded] = "emulation"
     table_size: int = Field(default=4000, ge=1, le=limits.TABLE_ENTRIES)
     scale: Annotated[float | Literal["auto"], BeforeValidator(_scale)] = "auto"
     seed: int = Field(default=1, ge=0, lt=2**63)
     cc: Annotated[Literal["cubic", "reno", "bbr", "dctcp"], Folded] = "cubic"
+    rto_min: Duration | None = None
     sender: Annotated[Literal["auto", "iperf3", "agent"], Folded] = "auto"
     timeout: Duration | None = None
     fail: Annotated[list[str], BeforeValidator(_listed)] = []  # noqa: RUF012 - pydantic copies defaults
@@ -90,8 +104,16 @@ class Comparison(Params):
     """The `[compare]` table of a scenario file."""
 
     policies: Annotated[list[str], BeforeValidator(_listed)] = []  # noqa: RUF012
-    seeds: Count = 1
+    seeds: Count | None = None
     vary: dict[str, list[str | int | float]] = {}  # noqa: RUF012
+    metric: Annotated[str | None, Folded] = None
+    precision: Annotated[float | None, BeforeValidator(_precision)] = None
+    note: str | None = None  # shown with the answer
+
+    def changed(self, **values: Any) -> "Comparison":
+        """A copy with these keys set; None leaves a key as it is."""
+        given = {key: value for key, value in values.items() if value is not None}
+        return validate(Comparison, self.model_dump() | given, "compare")
 
 
 def examples_folder() -> Path:

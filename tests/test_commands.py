@@ -4,12 +4,15 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, ROOT, cli, model, needs_root, write
+from helpers import COMMAND, ROOT, case_of, cli, model, needs_root, write
 
 import testbed
+from testbed.engine_choice import settle_engine
+from testbed.scenario import Scenario
 
 MODEL = "run --engine model"
 
@@ -64,6 +67,11 @@ def test_flags_override_the_file_and_results_are_never_overwritten_silently():
         ("run --topo nothing.csv", "cannot read nothing.csv"),
         ("run --traffic stride,step=16", "send to itself"),
         ("run --engine ns3", "'emulation', 'virtual' or 'model'"),
+        ("run --rto-min soon", "is not a time"),
+        ("compare --engine model --policy ecmp --policy namp --precision 5", "5% or 0.05"),
+        ("compare --engine model --precision 5%", "needs two policies"),
+        ("compare --engine model --metric fgt_p8_s", "did you mean 'fgt_p80_s'"),
+        ("compare --engine model --traffic stride --metric fgt_max_s", "needs sized flows"),
         ("run --scale fast", "neither auto nor a number"),
         ("run --scale 1e8", "too little for TCP"),
         ("run --fail e1:c1@1s", "e1 is linked to a1, a2"),
@@ -163,3 +171,27 @@ def test_files_written_under_sudo_belong_to_the_caller():
     paths = [Path("results"), *Path("results").rglob("*")]
     assert len(paths) > 10
     assert {(path.stat().st_uid, path.stat().st_gid) for path in paths} == {(1234, 2345)}
+
+
+def test_engine_auto_says_why_it_runs_in_real_time(monkeypatch):
+    monkeypatch.setattr("platform.machine", lambda: "aarch64")
+    said = []
+    watcher = SimpleNamespace(say=said.append)
+    assert settle_engine(Scenario(engine="auto"), watcher).engine == "emulation"
+    assert "in real time" in said[0]
+    assert "aarch64" in said[0]
+
+
+@pytest.mark.parametrize("step", ["testbed.store.assemble.lower_bound", "testbed.report.run_page.run_page"])
+def test_a_fault_after_the_traffic_keeps_the_measurements(step, monkeypatch):
+    monkeypatch.setattr(step, lambda *_: 1 / 0)
+    answer = cli(f"{MODEL} --out r")
+    run = testbed.load("r")
+    assert (answer.status, run.status, run.summary["completed"]) == (1, "complete", 100)
+    assert "ZeroDivisionError" in run.meta["faults"][0]
+    assert "ZeroDivisionError" in answer.err
+
+
+@pytest.mark.parametrize(("rate", "seconds"), [("10M", 0.2), ("100M", 0.2), ("1G", 0.02), ("1G..10G", 0.002)])
+def test_the_least_timeout_follows_the_fastest_link_and_never_the_scale(rate, seconds):
+    assert {case_of(topo=f"fat-tree,rate={rate}", scale=scale).rto_min for scale in (1, 500)} == {seconds}

@@ -9,8 +9,9 @@ from scipy import stats
 
 import testbed
 from testbed.cli.doctor import check_emulation
-from testbed.emulation.engine import collect, make_job
+from testbed.emulation.engine import make_job
 from testbed.emulation.fidelity import judge
+from testbed.emulation.session import collect
 from testbed.model.engine import replay
 from testbed.watcher import Watcher
 
@@ -70,11 +71,11 @@ def test_a_congested_link_costs_a_bystander_nothing():
 
 
 @pytest.mark.parametrize("policy", ["ecmp", "wcmp", "niagara,rules=suffix", "namp"])
-def test_400_flows_split_as_intended(policy):
-    run = testbed.run(
-        topo="fat-tree,rate=1G..10G", traffic="one-to-one,flows=400,size=1KB", policy=policy, table_size=20
-    )
+def test_400_flows_split_as_intended_and_take_the_paths_that_the_model_predicts(policy):
+    keys = {"topo": "fat-tree,rate=1G..10G", "traffic": "one-to-one,flows=400,size=1KB", "table_size": 20}
+    run = testbed.run(**(keys := keys | {"policy": policy}))
     assert run.status == "complete"
+    assert list(run.flows.path) == list(testbed.run(**keys, engine="model").flows.path)
     assert len(run.splits.groupby("switch")) == 3
     for _, split in run.splits.groupby("switch"):
         assert (
@@ -106,7 +107,7 @@ def test_an_overloaded_machine_is_suspect_and_says_why():
 )
 def test_a_hypervisor_is_blamed_only_where_it_can_have_slowed_the_flows(megabits, stolen, model_pace, blamed):
     case = case_of(topo=f"leaf-spine,rate={megabits}", traffic="one-to-one,flows=1,size=100KB", scale=1)
-    collector = collect(make_job(case), Watcher())
+    collector = collect(make_job(case, Watcher()), Watcher())
     assert 0 <= collector.machine["stolen_share"] <= 1
     collector.machine["stolen_share"] = stolen  # no test can make a hypervisor do this
     replayed = replay(case, collector.finish())

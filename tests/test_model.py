@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from benchmarks.simgrid_peer import simgrid_available, simgrid_ends
 from controllers.network import Network
-from testbed.model import bound
+from testbed.model import bound, maxmin, tiers
 from testbed.model.engine import replay, run_model
 from testbed.model.fluid import Fluid
 
@@ -148,3 +148,16 @@ def test_the_bound_equals_an_lp_over_whole_paths_and_its_cheap_form_is_no_higher
     cheap = bound.lower_bound(case)
     assert cheap.method == "cuts"
     assert 0.3 * best < cheap.seconds <= best * (1 + 1e-9)
+
+
+def test_interpreted_and_compiled_runs_are_identical(monkeypatch):
+    case = case_of(topo="fat-tree,rate=1G..10G", traffic="lognormal,flows=2,mu=11")
+    compiled = tiers._compiled()
+    monkeypatch.setattr(tiers, "advance", lambda _, arrays, *numbers: compiled(*arrays, *numbers))
+    fast = run_model(case)
+    monkeypatch.setattr(
+        tiers,
+        "advance",
+        lambda _, arrays, *numbers: maxmin.advance(*map(tiers._with_attributes, arrays), *numbers),
+    )
+    np.testing.assert_array_equal(run_model(case).end, fast.end)

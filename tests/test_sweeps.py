@@ -149,3 +149,82 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result():
             process.communicate()
     assert cli(f"{line} --jobs 1 --out serial").status == 0
     assert Path("cluster/runs.csv").read_text() == Path("serial/runs.csv").read_text()
+
+
+def test_precision_stops_on_width_and_never_on_significance():
+    assert cli(f"{BASE} --precision 7% --out c").status == 0
+    runs, comparison = testbed.load_comparison("c")
+    (row,) = comparison[comparison.primary].itertuples()
+    assert (row.metric, row.conclusion) == ("fgt_p80_s", "better")
+    assert row.ci_high / row.ratio <= 1.07
+    by_policy = np.log(runs.pivot(index="seed", columns="policy", values="fgt_p80_s"))
+    assert stats.ttest_rel(by_policy.namp[:8], by_policy.ecmp[:8]).pvalue < 0.05
+    assert 8 < row.pairs < 60
+    assert cli(f"{BASE} --precision 1% --seeds 7 --out capped").status == 0
+    assert len(finished("capped")) == 14
+
+
+def test_the_output_ends_with_the_answer_in_the_chosen_metric():
+    answer = cli(f"{BASE} --policy joint --seeds 6 --metric fgt_max_s --out c")
+    comparison = pd.read_csv("c/comparison.csv")
+    row = comparison[comparison.primary].set_index("policy").loc["joint"]
+    assert f"Use joint: it cuts longest FGT by {100 * (1 - row.ratio):.0f}% [" in answer.out.splitlines()[-2]
+    assert "All 18 runs are complete and ok" in answer.out.splitlines()[-1]
+    assert comparison.assisted_ratio.isna().all()
+    assert "No answer: one seed" in cli(f"{BASE} --out one").out
+
+
+def as_released(folder):
+    """Rewrites a comparison as format 1 first stored it, with no word of a method."""
+    for path in [Path(folder, "experiment.json"), *Path(folder).glob("runs/*/run.json")]:
+        stored = json.loads(path.read_text())
+        path.write_text(
+            json.dumps({key: stored[key] for key in stored.keys() - {"method", "scales", "metric"}})
+        )
+
+
+def test_runs_of_an_earlier_method_are_set_aside_and_done_again():
+    assert cli(f"{BASE} --seeds 2 --out c").status == 0
+    as_released("c")
+    old = Path("c/runs/namp_seed2/run.json").read_text()
+    answer = cli(f"{BASE} --seeds 3 --out c")
+    assert "4 runs were made by method 1" in answer.err
+    assert list(testbed.load_comparison("c")[0].method) == [2] * 6
+    assert list(testbed.load_comparison("c/earlier/method-1")[0].method) == [1] * 4
+    assert Path("c/earlier/method-1/runs/namp_seed2/run.json").read_text() == old
+
+
+def test_an_old_run_copied_among_new_ones_is_never_paired():
+    assert cli(f"{BASE} --seeds 3 --out c").status == 0
+    path = Path("c/runs/namp_seed2/run.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"method": 1}))
+    runs, comparison = testbed.load_comparison("c")
+    assert (list(runs.status).count("superseded"), set(comparison.pairs)) == (1, {2})
+
+
+def test_the_main_job_keeps_an_older_experiment(monkeypatch):
+    monkeypatch.setattr("testbed.sweep.main_job.PARTS", ("one-to-one",))
+    assert cli(f"{BASE} --seeds 2 --out results/experiment/one-to-one").status == 0
+    before = Path("results/experiment/one-to-one/runs.csv").read_text()
+    answer = cli("experiment --engine model --jobs 1")
+    assert answer.status == 0, answer.err
+    assert Path("results/experiment/earlier/one-to-one/runs.csv").read_text() == before
+    assert "one-to-one. Use " in answer.out
+    assert "host links" in Path("results/experiment/report.html").read_text()
+
+
+@pytest.mark.virtual
+def test_the_model_narrows_a_real_tcp_interval_and_is_named():
+    answer = cli(
+        "compare --engine auto --topo leaf-spine,leaves=2,rate=1G..10G --traffic one-to-one,flows=12,size=1MB "
+        "--policy ecmp --policy wcmp --seeds 5 --out c"
+    )
+    assert "engine auto: virtual" in answer.err
+    runs, comparison = testbed.load_comparison("c")
+    (row,) = comparison[comparison.primary].itertuples()
+    fgt = runs.pivot(index="seed", columns="policy", values="fgt_p80_s")
+    assert row.ratio == pytest.approx(stats.gmean(fgt.wcmp / fgt.ecmp))
+    assert row.assisted_high / row.assisted_low < row.ci_high / row.ci_low
+    assert (row.basis, row.pairs) == ("model-assisted", 5)
+    assert "model-assisted" in answer.out
+    assert "model-assisted" in Path("c/report.html").read_text()

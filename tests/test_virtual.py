@@ -63,15 +63,14 @@ def test_policies_route_around_a_failure(policy):
     assert run.meta["controller"]["cpu_s"] > 0.01
 
 
-def test_flows_outlast_a_full_queue_on_their_own_host():
-    """By default Linux gives up after 7.5 s in which the host's queue takes none of a flow's packets."""
+def test_a_hosts_own_queue_holds_its_flows_back_and_drops_nothing():
     write("net.csv", "a,b,rate,queue\nh1,s1,1,50\ns1,s2,10,50\ns2,h2,10,50\n")
     run = virtual(topo="net.csv", traffic="one-to-one,flows=100,size=40KB")
+    assert run.links.drops.sum() == 0
     assert run.summary["fgt_max_s"] == pytest.approx(run.summary["bound_s"], rel=0.1)
 
 
-def test_flows_survive_a_handshake_that_the_receiver_forgets():
-    """Linux drops a half-open connection if the host's full queue refuses its repeated SYN-ACK."""
+def test_flows_survive_handshakes_across_full_queues():
     write("net.csv", "a,b,rate,queue\nh1,s1,1,4\nh3,s1,2,4\ns1,s2,1,3\ns2,h2,1,3\nh4,s2,1,4\n")
     crowd = "h2,h3,,12s,0\n" * 10 + "h3,h4,,12s,0\n" * 20
     late = "".join(f"h1,h2,3KB,,{1 + n / 20}\n" for n in range(200))
@@ -79,8 +78,7 @@ def test_flows_survive_a_handshake_that_the_receiver_forgets():
     assert (run.flows.bytes[30:] == 3000).all()
 
 
-def test_a_flow_that_connects_again_keeps_its_rules():
-    """Stray packets of its first connection draw resets, which must not end the second."""
+def test_a_flow_keeps_its_rules_through_heavy_loss():
     write("net.csv", "a,b,rate,queue\nh1,s1,10,20\nh3,s2,10,20\ns1,s2,1,200\ns2,h2,2,3\nh4,s1,10,20\n")
     crowd = "h2,h3,,15s,0\n" * 20 + "h4,h3,,15s,0\n" * 10
     late = "".join(f"h1,h2,100KB,,{5 + n / 5}\n" for n in range(20))

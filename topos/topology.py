@@ -89,10 +89,15 @@ class Topology:
 
     @cached_property
     def component_of(self) -> dict[str, int]:
-        import networkx as nx
-
-        parts = nx.connected_components(self.graph())
-        return {node: index for index, part in enumerate(parts) for node in part}
+        """Without networkx, whose import takes longer than a small run."""
+        part: dict[str, int] = {}
+        for number, first in enumerate(self.links_from):
+            reached = [first]
+            while reached:
+                if (node := reached.pop()) not in part:
+                    part[node] = number
+                    reached += [self.head[link] for link in self.links_from[node]]
+        return part
 
     @cached_property
     def pod_of(self) -> dict[str, int]:

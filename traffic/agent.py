@@ -17,7 +17,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from traffic.namespaces import enter
-from traffic.transfer import LEAST_RTO, Endpoint, Measured, Transfer
+from traffic.tcp_info import TcpInfo
+from traffic.transfer import Endpoint, Measured, Transfer
 
 _CHUNK = 4 << 20
 _SO_SNDBUFFORCE, _SO_MAX_PACING_RATE = 32, 47
@@ -25,7 +26,7 @@ _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 _HANDSHAKES_AT_ONCE = 48  # before the start; more would overflow the queues
 _BUFFER_BUDGET = 128 << 20
 _SELECT_LIMIT = 1024  # select() takes no higher descriptor, and a large network has that many
-_TCP_INFO = struct.Struct("100xI138xHI")  # total_retrans, total_rto_recoveries, total_rto_time
+_NOTHING = TcpInfo()
 
 
 @dataclass(slots=True)
@@ -39,20 +40,12 @@ class _Connection:
     low_water: int = 1
     connecting: bool = True
     earlier_retransmits: int = 0  # on senders that were replaced
+    opened: TcpInfo = _NOTHING  # the sender's, after the handshake
+    accepted: TcpInfo = _NOTHING  # and the receiver's
     closed: bool = False
 
 
 Handler = tuple[Callable[..., None], object]
-
-
-def _losses(sender: socket.socket) -> tuple[int, float]:
-    """Retransmissions, and the seconds spent in timeouts: NaN where the kernel does not tell."""
-    info = sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
-    retransmits, recoveries, recovery_ms = _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
-    # The kernel's count starts when the first timer fires.
-    return retransmits, recovery_ms / 1e3 + recoveries * LEAST_RTO if len(
-        info
-    ) == _TCP_INFO.size else math.nan
 
 
 class Agent:
@@ -187,7 +180,7 @@ class Agent:
         if connection.connecting or connection.receiver is not None:
             self._finish(connection, "failed")
             return
-        connection.earlier_retransmits += _losses(connection.sender)[0]
+        connection.earlier_retransmits += TcpInfo.of(connection.sender).retransmits
         self._close(connection.sender)
         connection.sender = self._sender_for(connection.transfer)
         self._connect(connection)
@@ -195,6 +188,20 @@ class Agent:
     def _close(self, end: socket.socket) -> None:
         del self._handlers[end.fileno()]
         end.close()
+
+    def _connected(self, connection: _Connection) -> None:
+        sender = connection.sender
+        self._handshakes -= 1
+        connection.connecting, connection.opened = False, TcpInfo.of(sender)
+        if math.isnan(connection.measured.setup):
+            connection.measured.setup = time.monotonic() - connection.dialled
+        if self.congestion_control is None:
+            name = sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, 16)
+            self.congestion_control = name.rstrip(b"\0").decode()
+        if math.isnan(self._origin):
+            self._poller.modify(sender, 0)
+        else:
+            self._begin(connection)
 
     def _begin(self, connection: _Connection) -> None:
         connection.sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 2 * self._block_bytes())
@@ -216,19 +223,8 @@ class Agent:
         if events & (select.EPOLLERR | select.EPOLLHUP):
             self._broken(connection)
         elif connection.connecting:
-            if not events & select.EPOLLOUT:
-                return
-            self._handshakes -= 1
-            connection.connecting = False
-            if math.isnan(connection.measured.setup):
-                connection.measured.setup = time.monotonic() - connection.dialled
-            if self.congestion_control is None:
-                name = sender.getsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, 16)
-                self.congestion_control = name.rstrip(b"\0").decode()
-            if math.isnan(self._origin):
-                self._poller.modify(sender, 0)
-            else:
-                self._begin(connection)
+            if events & select.EPOLLOUT:
+                self._connected(connection)
         elif events & select.EPOLLIN:
             self._finish(connection, "ok" if sender.recv(1) else "failed")
         elif connection.unsent:
@@ -243,7 +239,7 @@ class Agent:
         if connection is None or connection.receiver is not None:
             receiver.close()
             return
-        connection.receiver = receiver
+        connection.receiver, connection.accepted = receiver, TcpInfo.of(receiver)
         self._set_low_water(connection)
         self.watch(receiver.fileno(), self._on_receiver, connection)
 
@@ -292,8 +288,15 @@ class Agent:
         if math.isnan(measured.start):
             measured.start = min(transfer.start, measured.end)
         measured.status = status
-        retransmits, timeout = _losses(connection.sender)
-        measured.retransmits = connection.earlier_retransmits + retransmits
+        sent = TcpInfo.of(connection.sender)
+        token = TcpInfo.of(connection.receiver) if connection.receiver else connection.accepted
+        measured.retransmits = (
+            connection.earlier_retransmits
+            + sent.retransmits
+            + token.retransmits
+            - connection.accepted.retransmits
+        )
+        timeout = sent.seconds_in_timeouts(connection.opened) + token.seconds_in_timeouts(connection.accepted)
         measured.timeout = min(timeout, measured.end - measured.start)  # NaN stays NaN
         for end in (connection.sender, connection.receiver):
             if end is not None:

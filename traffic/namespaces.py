@@ -41,3 +41,12 @@ def inside(namespace: int | None) -> Iterator[None]:
     finally:
         enter(home)
         os.close(home)
+
+
+def new_namespace() -> int:
+    """It lasts while the descriptor is open."""
+    own = open_namespace()
+    with inside(own):
+        os.close(own)
+        checked(libc().unshare(_CLONE_NEWNET), "unshare")
+        return open_namespace()

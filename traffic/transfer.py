@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-LEAST_RTO = 0.2  # Linux TCP's shortest retransmission timeout, in seconds
+# Linux TCP's retransmission timeouts, in seconds: the shortest by default, a handshake's, and the longest.
+LEAST_RTO, FIRST_RTO, LONGEST_RTO = 0.2, 1.0, 120.0
 
 
 class Endpoint(NamedTuple):

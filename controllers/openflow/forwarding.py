@@ -7,10 +7,10 @@ from typing import Any
 from controllers.network import Network, Path
 from controllers.openflow import packets, rules
 from controllers.openflow.channel import Channel
+from controllers.openflow.hashing import hash_bases
 from controllers.openflow.rules import CLASSIFY, DEFAULT, EQUAL, MULTIPATH, ROUTE, Match
 from controllers.openflow.wiring import FIRST_SOURCE_PORT, SOURCE_PORT_MASK, TCP, FlowKey, Wiring
 from controllers.policy import Flow, Group, Split, Splits
-from topos.spec import random_stream
 
 # Priorities in the ROUTE table.
 _FLOW, _GROUP, _LOCAL, _NEW, _PASSING = 50, 40, 30, 20, 10
@@ -35,8 +35,7 @@ class Forwarding:
         self._routed: Match = _IP  # the traffic that the policy decides on
         if declared_only:
             self._routed = {**_IP, "ip_proto": TCP, "tcp_src": (FIRST_SOURCE_PORT, SOURCE_PORT_MASK)}
-        bases = random_stream(seed, "hash").choice(1 << 16, len(network.switches), replace=False)
-        self._basis = dict(zip(network.switches, bases.tolist(), strict=True))
+        self._basis = hash_bases(network.switches, seed)
         self._default_hops: dict[tuple[str, str], tuple[int, ...]] = {}
         self._equal_tags: dict[tuple[int, ...], int] = {}
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
-from topos.errors import InputError
 from topos.topology import Topology
 
 TCP, UDP = 6, 17
@@ -50,8 +49,6 @@ class Wiring:
             for number, link in enumerate(topology.links_from[switch], 1):
                 port[link] = number
         host_bits = max(8, (max(map(len, topology.hosts_at.values())) + 1).bit_length())
-        if (len(topology.hosts_at) + 2) << host_bits > 1 << 24:
-            raise InputError("the hosts do not fit into 10.0.0.0/8 with one subnet per switch")
         ip: dict[str, str] = {}
         subnets = {}
         for number, (switch, hosts) in enumerate(topology.hosts_at.items(), 1):

@@ -1,5 +1,6 @@
 """The `testbed` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import gc
 import io
 import os
 import signal
@@ -20,6 +21,7 @@ def testbed() -> None:
 for command in (
     running.run,
     running.compare,
+    running.experiment,
     running.report,
     running.reproduce,
     describing.plan,
@@ -60,4 +62,8 @@ def main() -> None:
         signal.signal(number, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal that cannot show γ still gets the rest
-    sys.exit(exit_status())
+    # Collecting garbage among the libraries' objects, while they load and at exit, would outlast a small run.
+    gc.set_threshold(200_000)
+    status = exit_status()
+    gc.freeze()
+    sys.exit(status)

@@ -12,16 +12,17 @@ _PORTS = click.IntRange(1, 65535)
 
 @click.command()
 @options.scenario_file
-@options.scenario_flags("topo", "policy", "table_size", "scale", "seed", "custom", "cc")
+@options.scenario_flags("topo", "policy", "table_size", "scale", "seed", "custom", "cc", "rto_min")
 def shell(scenario: str | None, **flags: Any) -> int:
     """Open Mininet's prompt on the live network, with the policy in control."""
     from testbed.case import prepare_network
     from testbed.emulation.engine import make_job
     from testbed.emulation.launcher import run_shell
+    from testbed.watcher import Watcher
 
     case = prepare_network(options.scenario_from(scenario, flags)[0].changed(engine="emulation"))
     case.check_policy()
-    job = make_job(case, shell=True)
+    job = make_job(case, Watcher(), shell=True)
     for note in case.notes:
         click.echo(note, err=True)
     click.echo(

@@ -1,6 +1,7 @@
-"""The commands that make results: run, compare, report and reproduce."""
+"""The commands that make results: run, compare, experiment, report and reproduce."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from topos.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.scenario import Scenario
+    from testbed.sweep.results import Results
 
 
 def _ask_for_root_now(scenario: "Scenario") -> None:
@@ -22,8 +24,38 @@ def _ask_for_root_now(scenario: "Scenario") -> None:
         require_emulation()
 
 
+def _settled(engine: str, scheduler: str | None) -> str:
+    from testbed.cli import terminal
+    from testbed.engine_choice import settle_engine
+    from testbed.scenario import Scenario
+
+    with terminal.watching() as watcher:
+        scenario = settle_engine(Scenario().changed(engine=engine), watcher)
+    if scheduler is None:
+        _ask_for_root_now(scenario)
+    return scenario.engine
+
+
 def _exit_status(failed: bool, suspect: bool, strict: bool) -> int:
     return 1 if failed else 3 if suspect and strict else 0
+
+
+def _sweep_status(found: Iterable["Results"], strict: bool) -> int:
+    runs = [results.runs for results in found]
+    failed = any((each.status != "complete").any() for each in runs)
+    return _exit_status(failed, any((each.fidelity == "suspect").any() for each in runs), strict)
+
+
+def _as_records(results: "Results") -> dict[str, Any]:
+    from testbed.sweep.answer import answers
+
+    tables = {"runs": results.runs, "comparison": results.comparison}
+    records = {
+        name: table.astype(object).where(table.notna(), None).to_dict("records")
+        for name, table in tables.items()
+    }
+    sentences = [f"{each.name}. " * bool(each.name) + each.sentence for each in answers(results)]
+    return {"folder": str(results.folder), "answers": sentences, **records}
 
 
 @click.command()
@@ -40,13 +72,14 @@ def run(
     from testbed import runner
     from testbed.case import prepare
     from testbed.cli import terminal
+    from testbed.engine_choice import settle_engine
     from testbed.report.page import Table
-    from testbed.report.run_page import LABELS, run_warnings, verdict_cell
+    from testbed.report.run_page import run_warnings, summary_cells, verdict_cell
     from testbed.store.folder import fresh_folder
     from testbed.store.run import to_json
 
-    with terminal.watching():
-        case = prepare(options.scenario_from(scenario, flags)[0])
+    with terminal.watching() as watcher:
+        case = prepare(settle_engine(options.scenario_from(scenario, flags)[0], watcher))
         runner.check(case)
     for note in case.notes:
         terminal.note(note)
@@ -62,7 +95,7 @@ def run(
     if as_json:
         click.echo(to_json({**result.meta, "folder": str(folder)}), nl=False)
     else:
-        rows = [(LABELS[key], value) for key, value in result.summary.items() if value is not None]
+        rows = summary_cells(result).items()
         terminal.show(
             Table(["status", result.status], [*rows, ("fidelity", verdict_cell(result.fidelity["verdict"]))])
         )
@@ -73,7 +106,9 @@ def run(
         terminal.warn(warning)
     if result.status == "interrupted":
         return 130
-    return _exit_status(result.status != "complete", result.fidelity["verdict"] != "ok", strict)
+    return _exit_status(
+        result.status != "complete" or bool(result.meta["faults"]), result.fidelity["verdict"] != "ok", strict
+    )
 
 
 @click.command()
@@ -81,7 +116,13 @@ def run(
 @click.option(
     "--policy", "policies", multiple=True, metavar="SPEC", help="Repeat it; the first is the baseline."
 )
-@click.option("--seeds", metavar="N", help="Run seeds 1 to N.  [default: 1]")
+@click.option("--seeds", metavar="N", help="Run seeds 1 to N.  [default: 1; at most 100 with --precision]")
+@click.option(
+    "--precision", metavar="5%", help="Add seeds until the intervals are this narrow, or up to --seeds."
+)
+@click.option(
+    "--metric", metavar="NAME", help="The one that decides.  [default: fgt_p80_s, or throughput_mean_mbps]"
+)
 @click.option(
     "--vary",
     multiple=True,
@@ -100,6 +141,8 @@ def compare(
     scenario: str | None,
     policies: tuple[str, ...],
     seeds: str | None,
+    precision: str | None,
+    metric: str | None,
     vary: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
@@ -112,23 +155,26 @@ def compare(
 ) -> int:
     """Run several policies on the same seeds. Run again, it does only what is missing."""
     from testbed.cli import terminal
+    from testbed.engine_choice import settle_engine
     from testbed.report.comparison_page import level_table, ratio_table
-    from testbed.scenario import Comparison
+    from testbed.report.lead import Part, lead
     from testbed.store.run import to_json
     from testbed.sweep.experiment import Experiment, parse_vary
     from testbed.sweep.sweep import sweep
     from testbed.sweep.workers import Workers
-    from topos.spec import validate
 
     base, table = options.scenario_from(scenario, flags)
     if flags["seed"] and seeds:
         raise InputError("give --seed for one seed or --seeds for seeds 1 to N, not both")
-    given = {"policies": policies, "seeds": seeds, "vary": table.vary | dict(map(parse_vary, vary))}
-    table = validate(
-        Comparison, table.model_dump() | {key: value for key, value in given.items() if value}, "compare"
+    varied = table.vary | dict(map(parse_vary, vary))
+    table = table.changed(
+        policies=policies or None, seeds=seeds, vary=varied, metric=metric, precision=precision
     )
-    one_seed = flags["seed"] or (not seeds and table.seeds == 1)
-    with terminal.watching():
+    if flags["seed"] and not precision:
+        table.precision = None  # the file's, which one seed cannot meet
+    one_seed = flags["seed"] or not (seeds or table.precision or (table.seeds or 1) > 1)
+    with terminal.watching() as watcher:
+        base = settle_engine(base, watcher)
         experiment = Experiment.of(base, table, [base.seed] if one_seed else None)
         folder = out or experiment.default_folder()
     if scheduler is None and "engine" not in experiment.vary:
@@ -137,23 +183,53 @@ def compare(
         results = sweep(
             experiment, folder, watcher, workers, include_suspect=include_suspect, report=not no_report
         )
+    for warning in results.warnings():
+        terminal.warn(warning)
     if as_json:
-        tables = {"runs": results.runs, "comparison": results.comparison}
-        records = {
-            name: table.astype(object).where(table.notna(), None).to_dict("records")
-            for name, table in tables.items()
-        }
-        click.echo(to_json({"folder": str(folder), **records}), nl=False)
+        click.echo(to_json(_as_records(results)), nl=False)
     else:
         terminal.show(level_table(results))
         if len(results.comparison):
             terminal.show(ratio_table(results))
-        click.echo(f"Runs: {folder}" if no_report else f"Report: {folder / 'report.html'}")
-    for warning in results.warnings():
-        terminal.warn(warning)
-    return _exit_status(
-        (results.runs.status != "complete").any(), (results.runs.fidelity == "suspect").any(), strict
-    )
+        click.echo(f"Runs: {folder}\n" if no_report else f"Report: {folder / 'report.html'}\n")
+        terminal.show_answers(lead([Part("", results)], with_chart=False))
+    return _sweep_status([results], strict)
+
+
+@click.command()
+@click.option(
+    "--engine", default="auto", show_default=True, metavar="NAME", help="Or virtual, emulation, model."
+)
+@options.jobs
+@options.scheduler
+@options.out("DIR", "[default: results/experiment]")
+@options.strict
+def experiment(engine: str, jobs: int | None, scheduler: str | None, out: Path | None, strict: bool) -> int:
+    """The main job: which policy to use, in five typical scenarios. Run again, it does what is missing."""
+    from testbed.cli import terminal
+    from testbed.report.comparison_page import ratio_table
+    from testbed.report.lead import Part, lead
+    from testbed.report.redraw import redraw
+    from testbed.sweep.main_job import run_parts
+    from testbed.sweep.workers import Workers
+
+    engine, folder, parts = _settled(engine, scheduler), out or Path("results", "experiment"), []
+    with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
+        for name, results in run_parts(engine, folder, watcher, workers):
+            parts.append(Part(name, results))
+            for finding in lead(parts[-1:], with_chart=False).findings:
+                watcher.say(f"{name}. {finding.choice}: {finding.reason}.")
+        watcher.progress("writing the report", 1.0)
+        path = redraw(folder)
+    for name, results in parts:
+        table = ratio_table(results)
+        table.caption = f"{name}: {table.caption}"
+        terminal.show(table)
+        for warning in results.warnings():
+            terminal.warn(f"{name}: {warning}")
+    click.echo(f"Report: {path}\n")
+    terminal.show_answers(lead(parts, with_chart=False))
+    return _sweep_status((part.results for part in parts), strict)
 
 
 @click.command()
@@ -173,7 +249,7 @@ def report(folder: Path, as_json: bool) -> None:
 @click.option("--full", is_flag=True, help="The papers' own sizes and repetitions.")
 @click.option(
     "--engine",
-    type=click.Choice(["model", "virtual", "emulation"]),
+    type=click.Choice(["model", "virtual", "emulation", "auto"]),
     default="model",
     help="For namp and adaptive-mlb.",
 )
@@ -193,15 +269,13 @@ def reproduce(
     """Rerun a paper's experiments and judge its claims: namp, adaptive-mlb, mlb, worst-fit, or all four."""
     from testbed.cli import terminal
     from testbed.papers.reproduce import claims_table, reproduce_papers
-    from testbed.scenario import Scenario
     from testbed.store.run import to_json
     from testbed.sweep.workers import Workers
 
+    engine = _settled(engine, scheduler)
     folder = out or Path(
         "results", "reproduce" + "-full" * full + ("" if engine == "model" else f"-{engine}")
     )
-    if scheduler is None:
-        _ask_for_root_now(Scenario().changed(engine=engine))
     with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
         claims, warnings = reproduce_papers(name, full, engine, folder, watcher, workers)
     if as_json:

@@ -18,7 +18,7 @@ from rich.progress import (
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from testbed.report.page import Table
+from testbed.report.page import Lead, Table
 from testbed.watcher import Watcher
 
 _STYLES = {"good": "green", "bad": "red", "mixed": "yellow"}
@@ -52,6 +52,19 @@ def show(table: Table) -> None:
     with console.capture() as captured:
         console.print(drawn)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()[1:]))
+
+
+def show_answers(lead: Lead) -> None:
+    console = _console(stderr=False)
+    for finding in lead.findings:
+        heading = f"{finding.heading}. " if finding.heading else ""
+        console.print(
+            Text.assemble(heading, (finding.choice, "bold"), f": {finding.reason}."), soft_wrap=True
+        )
+        trust = (finding.trust.text, _STYLES[finding.trust.tone])
+        console.print(Text.assemble("  ", f"{finding.bound} ".lstrip(), trust), soft_wrap=True)
+    for text in lead.notes:
+        console.print(text, soft_wrap=True)
 
 
 class _Terminal(Watcher):

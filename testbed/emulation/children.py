@@ -143,9 +143,9 @@ def run_agent(
 
     transfers = _transfers(job, keys, namespaces)
     iperf3 = Iperf3Sender([t for t in transfers if job.by_iperf3[t.flow]], note)
-    agent = Agent(
-        [t for t in transfers if not job.by_iperf3[t.flow]], note, _VIRTUAL_SEND_BUFFER * job.virtual
-    )
+    own = [t for t in transfers if not job.by_iperf3[t.flow]]
+    agent = Agent(own, note, _VIRTUAL_SEND_BUFFER * job.virtual)
+    connection.recv()
     agent.connect_ahead()
     connection.send(("ready", None))
     origin = connection.recv()[1]

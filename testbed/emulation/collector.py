@@ -100,6 +100,7 @@ class Collector:
         # iperf3 opens a control connection first; its flow starts when the data connection is seen.
         shift = np.where(self.job.by_iperf3, np.fmax(0, self._first_seen - outcome.start), 0)
         outcome.start, outcome.end = outcome.start + shift, outcome.end + shift
+        self.late += shift * scaling.time
         outcome.sample_times = [sample.time / scaling.time for sample in self.samples]
         outcome.link_bytes = [(s.queues - first)[:, queues.BYTES] * scaling.bytes for s in self.samples]
         outcome.link_drops = (self.samples[-1].queues - first)[:, queues.DROPS].astype(float)

@@ -1,5 +1,6 @@
 """What the sandbox is asked to do, and the stream on which it answers."""
 
+import math
 import os
 import pickle
 import struct
@@ -11,11 +12,12 @@ from typing import IO, Any
 import numpy as np
 
 from controllers.openflow.control import Scaling
-from controllers.openflow.wiring import FIRST_SOURCE_PORT, SOURCE_PORTS, TCP, FlowKey, Wiring
+from controllers.openflow.wiring import TCP, FlowKey, Wiring
 from testbed.case import Case
-from topos.spec import random_stream
+from testbed.ports import flow_ports
 
-_AGENT_PORT, _IPERF3_PORT = 5001, 6001
+_TOKEN_SECONDS = 0.002
+_COUNTER_REFRESH = (0.1, 0.5)  # the least that Open vSwitch allows, and its default
 _LENGTH = struct.Struct("!Q")
 
 
@@ -31,10 +33,28 @@ class Job:
     tsc_hz: float = 0.0  # lets a guest on a virtual clock measure real CPU time
 
     @cached_property
-    def scaling(self) -> Scaling:
+    def stretches_time(self) -> bool:
         """Sized workloads keep their bytes and stretch time. All others keep time."""
-        stretch = len(self.case.flows) > 0 and not self.case.flows.timed.any()
-        return Scaling(time=self.scale) if stretch else Scaling(bytes=self.scale)
+        return len(self.case.flows) > 0 and not self.case.flows.timed.any()
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling(time=self.scale) if self.stretches_time else Scaling(bytes=self.scale)
+
+    @property
+    def rto_min(self) -> float:
+        """In real seconds."""
+        return self.case.rto_min * self.scaling.time
+
+    @property
+    def token_seconds(self) -> float:
+        """For how long a link may save up its rate, to make up for a late timer. No virtual timer is late."""
+        return 0.0 if self.virtual else _TOKEN_SECONDS
+
+    def counter_refresh(self, interval: float | None) -> float:
+        """Real seconds between refreshes of the flow counters, for a policy with this interval."""
+        fastest, slowest = _COUNTER_REFRESH
+        return min(max((interval or math.inf) * self.scaling.time / 10, fastest), slowest)
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -44,21 +64,11 @@ class Job:
     def timeout(self) -> float:
         """In real seconds. The margin covers TCP's longest back-off."""
         given = self.case.scenario.timeout
-        return given * self.scaling.time if given else 10 * self.expected + 300
+        return given * self.scaling.time if given else 10 * self.expected + 300 + 100 * self.rto_min
 
     def flow_keys(self) -> list[FlowKey]:
-        """The seed fixes every flow's ports, and with them the way that the switches hash it."""
         flows, hosts, ip = self.case.flows, self.case.topology.hosts, self.wiring.ip
-        pair = flows.src * len(hosts) + flows.dst
-        order = np.argsort(pair, kind="stable")
-        first = np.searchsorted(pair[order], pair)
-        turn = np.argsort(order) - first  # among the flows of the same two hosts
-        rng = random_stream(self.case.scenario.seed, "ports")
-        shift = rng.integers(SOURCE_PORTS, size=len(flows))[first]
-        src_port = FIRST_SOURCE_PORT + rng.permutation(SOURCE_PORTS)[(turn + shift) % SOURCE_PORTS]
-        dst_port = np.where(
-            self.by_iperf3, _IPERF3_PORT + np.cumsum(self.by_iperf3), _AGENT_PORT + turn // SOURCE_PORTS
-        )
+        src_port, dst_port = flow_ports(flows, len(hosts), self.case.scenario.seed)
         columns = (flows.src.tolist(), flows.dst.tolist(), src_port.tolist(), dst_port.tolist())
         return [
             FlowKey(ip[hosts[a]], ip[hosts[b]], TCP, *ports) for a, b, *ports in zip(*columns, strict=True)

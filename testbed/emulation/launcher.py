@@ -15,7 +15,12 @@ from testbed.emulation.job import Job, MessageBuffer, write_message
 from testbed.emulation.programs import REQUIRED, missing_programs, search_path
 from topos.errors import RunError
 
-SANDBOX = (sys.executable, "-B", "-m", "testbed.emulation.sandbox")
+# Collecting garbage would only slow the imports down, and later make each fork copy their pages.
+_START = (
+    "import gc, sys; gc.disable(); from testbed.emulation.sandbox import main; "
+    "gc.freeze(); gc.enable(); main(*sys.argv[1:])"
+)
+SANDBOX = (sys.executable, "-B", "-c", _START)
 LOG_BYTES = 200_000
 # One thread each, or idle numerical libraries would spin beside the switch. A fixed hash seed keeps the
 # order of a user's sets the same in every run.

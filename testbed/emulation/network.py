@@ -15,32 +15,29 @@ from mininet.node import Host, OVSSwitch
 
 from controllers.network import LinkChange
 from controllers.openflow.wiring import GATEWAY_IP, GATEWAY_MAC
-from testbed.emulation import shaping
+from testbed.emulation import host_tcp, shaping
 from testbed.emulation.job import Job
 from testbed.emulation.ovs import OpenVSwitch
 from testbed.emulation.programs import call
 from topos.errors import InputError
 from topos.topology import Topology
-from traffic.namespaces import inside, open_namespace
+from traffic.namespaces import inside, new_namespace, open_namespace
 
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
-_HOST_SYSCTLS = {
-    "ipv4/tcp_no_metrics_save": 1,
-    "core/somaxconn": 65535,
-    "ipv4/tcp_max_syn_backlog": 65535,
-    # TCP's patience does not scale. By default it gives up after 7.5 s of a full queue on its own host, or
-    # two minutes without a handshake. The run's timeout decides instead.
-    "ipv4/tcp_retries2": 255,
-    "ipv4/tcp_syn_retries": 127,
-    "ipv4/tcp_synack_retries": 30,
-}
-_RELEASE_DELAY = 1e-6
 
 
 class _Host(Host):
+    """Only a namespace. A run types nothing at its hosts, and a shell each would double the set-up."""
+
+    def startShell(self, mnopts: str | None = None) -> None:
+        self.namespace = new_namespace()
+
+
+class _HostWithShell(Host):
     def startShell(self, mnopts: str | None = None) -> None:
         # Without mnexec's -c, which closes every possible descriptor one by one. Python leaves none open.
         super().startShell("-d")
+        self.namespace = open_namespace(self.pid)
 
 
 class _Switch(OVSSwitch):
@@ -120,11 +117,10 @@ class EmulatedNetwork:
         self._check_kernel()
         _set_sysctls({})
         Mininet.inited = True  # its initialisation would change sysctls of the whole machine
-        self.mininet = Mininet(host=_Host, switch=_Switch, link=_Link, intf=_Interface, controller=None)
+        host = _HostWithShell if job.shell else _Host
+        self.mininet = Mininet(host=host, switch=_Switch, link=_Link, intf=_Interface, controller=None)
         self._add_nodes_and_links()
-        self.namespaces = {
-            host: open_namespace(self.mininet[self.names[host]].pid) for host in topology.hosts
-        }
+        self.namespaces = {name: self.mininet[self.names[name]].namespace for name in topology.hosts}
         self._make_interfaces()
         self._configure_hosts()
         shaping.apply_shapes({self.interfaces[link]: self.shape(link) for link in self.switch_links()})
@@ -152,16 +148,18 @@ class EmulatedNetwork:
         return [link for link, tail in enumerate(self.topology.tail) if tail not in self.topology.uplink]
 
     def shape(self, link: int) -> shaping.Shape:
-        cable = self.topology.cables[link // 2]
-        delay = cable.delay * self.job.scaling.time
-        if (
-            self.ovs.kernel_datapath
-            and self.releases_packets
-            and self.topology.tail[link] in self.topology.hosts_at
-        ):
-            delay = max(delay, _RELEASE_DELAY)
+        job, topology, cable = self.job, self.topology, self.topology.cables[link // 2]
+        rate, delay = cable.rate / job.scale, cable.delay * job.scaling.time
+        # A delay would release a packet from its socket, which the host's queue could then not hold back. So
+        # a host link has its whole round trip on the way down.
+        if topology.tail[link] in topology.uplink:
+            return shaping.Shape(rate, 0, host_tcp.HOST_QUEUE, job.token_seconds)
+        delay *= 2 if topology.head[link] in topology.uplink else 1
+        releases = (
+            self.ovs.kernel_datapath and self.releases_packets and topology.tail[link] in topology.hosts_at
+        )
         return shaping.Shape(
-            cable.rate / self.job.scale, delay, cable.queue, self.job.case.scenario.cc == "dctcp"
+            rate, delay, cable.queue, job.token_seconds, job.case.scenario.cc == "dctcp", releases
         )
 
     def _add_nodes_and_links(self) -> None:
@@ -182,7 +180,7 @@ class EmulatedNetwork:
             node = self.topology.tail[link]
             words = f"name {self.interfaces[link]} gso_max_segs 1"  # so that queues hold real packets
             if node in self.namespaces:
-                return f"{words} address {self.wiring.mac[node]} netns {self.mininet[self.names[node]].pid}"
+                return f"{words} address {self.wiring.mac[node]} netns /proc/1/fd/{self.namespaces[node]}"
             return words
 
         lines = [
@@ -198,10 +196,11 @@ class EmulatedNetwork:
 
     def _configure_hosts(self) -> None:
         """Every host sends to one made-up gateway, so there is no ARP and one neighbour entry per host."""
+        route_options = host_tcp.route_options(self.job)
         for host, link in self.topology.uplink.items():
             interface = self.interfaces[link]
             with inside(self.namespaces[host]):
-                _set_sysctls(_HOST_SYSCTLS)
+                _set_sysctls(host_tcp.SYSCTLS)
                 if not self.ovs.kernel_datapath:
                     _compute_checksums_in_software(interface)
                 lines = [
@@ -209,15 +208,12 @@ class EmulatedNetwork:
                     f"address add {self.wiring.ip[host]}/32 dev {interface}",
                     f"link set {interface} up",
                     f"neighbour add {GATEWAY_IP} lladdr {GATEWAY_MAC} dev {interface} nud permanent",
-                    (
-                        f"route add default via {GATEWAY_IP} dev {interface} onlink congctl "
-                        f"{self.job.case.scenario.cc}"
-                    ),
+                    f"route add default via {GATEWAY_IP} dev {interface} onlink {route_options}",
                 ]
                 call("ip", "-batch", "-", lines=lines)
                 shaping.apply_shapes({interface: self.shape(link)})
 
-    def start_switches(self, table_size: int | None, fresh_counters: bool) -> None:
+    def start_switches(self, table_size: int | None, counter_refresh: float | None) -> None:
         bridges = {
             self.names[switch]: (
                 dpid,
@@ -225,7 +221,7 @@ class EmulatedNetwork:
             )
             for switch, dpid in self.wiring.dpid.items()
         }
-        self.ovs.add_bridges(bridges, table_size, fresh_counters)
+        self.ovs.add_bridges(bridges, table_size, counter_refresh)
 
     def links_by_namespace(self) -> dict[int | None, dict[str, int]]:
         links: dict[int | None, dict[str, int]] = {}

@@ -75,11 +75,11 @@ class OpenVSwitch:
                 raise RunError(f"{program} died (exit status {process.returncode})")
 
     def add_bridges(
-        self, bridges: Mapping[str, tuple[int, Ports]], table_size: int | None, fresh_counters: bool
+        self, bridges: Mapping[str, tuple[int, Ports]], table_size: int | None, counter_refresh: float | None
     ) -> None:
         """All bridges, from {name: (dpid, ports)}, in one transaction."""
         # Checking the cached flows is what refreshes flow counters. It is costly, so do it only as needed.
-        idle_ms, check_ms = (2000, 500) if fresh_counters else (30_000, 10_000)
+        idle_ms, check_ms = (2000, round(1e3 * counter_refresh)) if counter_refresh else (30_000, 10_000)
         settings = {"max-idle": idle_ms, "max-revalidator": check_ms, "flow-limit": _CACHED_FLOWS}
         settings |= {"n-handler-threads": 1, "n-revalidator-threads": 1, "stats-update-interval": 3_600_000}
         words = ["--", "init", "--", "set", "Open_vSwitch", "."]

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Iterable
+from functools import cache
 
 from topos.errors import RunError
 
@@ -37,6 +38,7 @@ def call(*command: str, lines: Iterable[str] = ()) -> str:
     return done.stdout
 
 
+@cache
 def version_of(program: str) -> str | None:
     path = shutil.which(program, path=search_path())
     found = path and re.search(r"\d+\.\d+(\.\d+)?", call(path, "--version"))

@@ -116,7 +116,3 @@ def main(mode: str, folder: str = "") -> None:
     os.dup2(2, 1)  # whatever a policy prints goes to the log
     _run(_follow_launcher(launcher, stop), messages, stop)
     os._exit(0)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,40 +1,18 @@
 """`--scale auto`: the least divisor of the link rates at which this machine can forward the traffic."""
 
 import math
-import socket
-import time
-from functools import cache
 
 import numpy as np
 
 from controllers.network import Network
 from testbed.case import Case
+from testbed.emulation.capacity import PROBE_LINKS, datapath_capacity
+from testbed.watcher import Watcher
 from topos.units import FRAME_BYTES
 
-# Full-size packets through one switch per second, their ACKs included, that the reference machine forwards
-# with room to spare; and what that machine needs for one datagram over loopback.
-_REFERENCE_PACKET_HOPS = 33_000
-_REFERENCE_LINKS = 96
-_REFERENCE_SECONDS = 3.0e-6
-_FASTEST_LINK = 100e6  # beyond this, timers and the virtual clock's own reads keep a link below its rate
+_USABLE_SHARE = 0.5  # an overloaded datapath works in larger batches than one that keeps up
 _STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _INSTANTS = 40
-
-
-@cache
-def machine_speed() -> float:
-    """Relative to the reference, in coarse steps, so that it comes out the same from run to run."""
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as loop:
-        loop.bind(("127.0.0.1", 0))
-        loop.connect(loop.getsockname())
-        datagram, best = bytes(1400), math.inf
-        for _ in range(20):
-            began = time.thread_time()
-            for _ in range(200):
-                loop.send(datagram)
-                loop.recv(2048)
-            best = min(best, (time.thread_time() - began) / 200)
-    return min(1.0, 2.0 ** round(math.log2(_REFERENCE_SECONDS / max(best, 1e-9))))
 
 
 def peak_packet_hops(case: Case) -> float:
@@ -68,15 +46,15 @@ def peak_packet_hops(case: Case) -> float:
     )
 
 
-def choose_scale(case: Case, virtual: bool) -> float:
+def choose_scale(case: Case, watcher: Watcher) -> float:
+    """Never below the natural scale: timers and reads of the clock keep faster links below their rate."""
     if case.scenario.scale != "auto":
         return case.scenario.scale
-    rates = [*case.topology.rates, *(change.rate or 0 for change in case.changes)]
-    needed = max(rates) / _FASTEST_LINK
-    if len(case.flows) and not virtual:
+    needed = case.natural_scale
+    if len(case.flows) and case.scenario.engine == "emulation":
         # The userspace datapath polls every port in turn, so more ports leave it less time for packets.
-        crowding = min(1.0, math.sqrt(_REFERENCE_LINKS / len(case.topology.rates)))
-        capacity = _REFERENCE_PACKET_HOPS * machine_speed() * crowding
+        crowding = min(1.0, math.sqrt(PROBE_LINKS / len(case.topology.rates)))
+        capacity = datapath_capacity(watcher) * _USABLE_SHARE * crowding
         needed = max(needed, peak_packet_hops(case) / capacity)
     if needed <= 1:
         return 1.0

@@ -9,8 +9,6 @@ from testbed.emulation.programs import call
 from topos.errors import InputError, RunError
 from topos.units import FRAME_BYTES
 
-# Tokens for this long let a link make up for a late timer, without a burst that TCP would notice.
-_BURST_SECONDS = 0.002
 _PREFIXES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
@@ -20,11 +18,13 @@ class Shape(NamedTuple):
     rate: float
     delay: float
     queue: int
+    token_seconds: float
     ecn: bool = False
+    releases: bool = False  # packets stop counting against their sender's socket here
 
     @property
     def burst(self) -> int:
-        return int(FRAME_BYTES + 90 + self.rate / 8 * _BURST_SECONDS)
+        return int(FRAME_BYTES + 90 + self.rate / 8 * self.token_seconds)
 
 
 def rate_command(verb: str, interface: str, shape: Shape) -> str:
@@ -37,10 +37,10 @@ def rate_command(verb: str, interface: str, shape: Shape) -> str:
 def _commands(interface: str, shape: Shape) -> list[str]:
     """Delay comes first, so that packets in flight do not take up the queue."""
     commands, parent = [], "root"
-    if shape.delay:
-        commands.append(
-            f"qdisc add dev {interface} root handle 9: netem delay {shape.delay * 1e6:.3f}us limit 1000000"
-        )
+    if shape.delay or shape.releases:
+        # netem releases a packet if it has a delay or a rate. A boundless rate sets no timer.
+        effect = f"delay {shape.delay * 1e6:.3f}us" if shape.delay else "rate 1000tbit"
+        commands.append(f"qdisc add dev {interface} root handle 9: netem {effect} limit 1000000")
         parent = "parent 9:1"
     queue = f"pfifo limit {shape.queue}"
     if shape.ecn:  # DCTCP's step: mark everything above a fifth of the queue

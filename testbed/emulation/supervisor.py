@@ -39,12 +39,17 @@ class Sample(NamedTuple):
     until: float
     queues: np.ndarray
     waiting_in_switch: float
+    tcp_pages: int  # the memory of all TCP sockets of the machine
 
 
 def _cpu_ticks() -> np.ndarray:
     """Since boot: those that the hypervisor withheld, and all in which the machine wanted to run."""
     user, nice, system, _, _, hard, soft, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
     return np.array([stolen, user + nice + system + hard + soft + stolen])
+
+
+def _tcp_pages() -> int:
+    return int(Path("/proc/net/sockstat").read_text().partition("TCP:")[2].partition("mem")[2].split()[0])
 
 
 class Supervisor:
@@ -67,6 +72,7 @@ class Supervisor:
         job, policy = self.job, self.job.case.new_policy()
         self.keys = job.flow_keys()
         self.per_flow = isinstance(policy, PathPolicy)
+        self._moves_flows = bool(job.case.changes) or (self.per_flow and policy.interval is not None)
         if job.virtual:
             await_whole_second()
         self.controller = children.Child(
@@ -77,7 +83,8 @@ class Supervisor:
         self.network = EmulatedNetwork(job, self.ovs)
         limited = not isinstance(policy, PathPolicy) and policy.obeys_table_size
         self.emit("stage", "starting the switches")
-        self.network.start_switches(job.case.scenario.table_size if limited else None, self.per_flow)
+        refresh = job.counter_refresh(policy.interval) if self.per_flow else None
+        self.network.start_switches(job.case.scenario.table_size if limited else None, refresh)
         self.emit("stage", "installing rules")
         self._await(self.controller, "ready")
         self.ovs.widen_sockets()
@@ -89,12 +96,13 @@ class Supervisor:
         job, network, topology = self.job, self.network, self.job.case.topology
         link_into = {network.interfaces[link]: link ^ 1 for link in network.switch_links()}
         last_switch = [topology.edge_of[topology.hosts[host]] for host in job.case.flows.dst.tolist()]
-        moves = bool(job.case.changes) or (self.per_flow and job.case.new_policy().interval is not None)
-        self._tracer = Tracer(topology, link_into, self.keys, last_switch, follow=moves)
-        self._queues = QueueReader(network.links_by_namespace())
         self.emit("stage", "connecting")
         self.agent = children.Child("agent", partial(children.run_agent, job, self.keys, network.namespaces))
         self._watched.append(self.agent)
+        # After the fork, or the agent's copy of the tracer's socket would keep its filter running.
+        self._tracer = Tracer(topology, link_into, self.keys, last_switch, follow=self._moves_flows)
+        self._queues = QueueReader(network.links_by_namespace())
+        self.agent.send("connect")
         if job.virtual and self.per_flow:
             self.ovs.pace_cache_checks()
         self._await(self.agent, "ready")
@@ -254,7 +262,7 @@ class Supervisor:
 
     def _sample(self) -> Sample:
         began, queues = self.clock(), self._queues.read()
-        return Sample(began, self.clock(), queues, self.ovs.waiting_and_dropped()[0])
+        return Sample(began, self.clock(), queues, self.ovs.waiting_and_dropped()[0], _tcp_pages())
 
     def _lost(self) -> int:
         return self.ovs.waiting_and_dropped()[1] + self.ovs.lost_upcalls() + self.network.interface_drops()

@@ -1,8 +1,10 @@
 """The least time in which any routing over shortest paths could deliver a sized workload."""
 
 from collections import defaultdict
+from itertools import accumulate
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 
 from controllers.network import Network
@@ -72,39 +74,36 @@ def _cut_bound(network: Network, demands: Demands) -> float:
 
 def _exact_bound(network: Network, demands: Demands, reached: dict[str, set[str]], unit: float) -> float:
     """Minimise the busiest link's bits over its rate, with one commodity per destination."""
-    from scipy.optimize import linprog
-    from scipy.sparse import coo_array
-
-    top_rate = max(network.rate)  # with `unit`, brings every number near 1
+    top_rate, links = max(network.rate), len(network.rate)  # with `unit`, brings every number near 1
+    # A row per link keeps its bits within the time; a row per switch and destination keeps the balance.
     supply: list[float] = []
-    balance: list[tuple[float, int, int]] = []
-    usage: list[tuple[float, int, int]] = [(-1.0, link, 0) for link in range(len(network.rate))]
-    column = 1  # column 0 is the time
+    columns = [dict.fromkeys(range(links), -1.0)]  # the first is the time
     for dst, sources in demands.items():
-        row = {switch: len(supply) + i for i, switch in enumerate(sorted(reached[dst]))}
+        row = {switch: links + len(supply) + i for i, switch in enumerate(sorted(reached[dst]))}
         supply += [sources.get(switch, 0.0) / (top_rate * unit) for switch in row]
         for switch in row:
             for link in network.next_hops(dst)[switch]:
-                balance.append((1.0, row[switch], column))
+                columns.append({link: top_rate / network.rate[link], row[switch]: 1.0})
                 if network.head[link] != dst:
-                    balance.append((-1.0, row[network.head[link]], column))
-                usage.append((top_rate / network.rate[link], link, column))
-                column += 1
+                    columns[-1][row[network.head[link]]] = -1.0
+    return unit * _least_first_variable(columns, [-np.inf] * links + supply, [0.0] * links + supply)
 
-    def matrix(entries: list[tuple[float, int, int]], rows: int) -> coo_array:
-        values, *where = zip(*entries, strict=True)
-        return coo_array((values, where), shape=(rows, column))
 
-    links = len(network.rate)
-    objective = np.eye(1, column)[0]
-    solution = linprog(
-        objective,
-        matrix(usage, links),
-        np.zeros(links),
-        matrix(balance, len(supply)),
-        supply,
-        method="highs-ipm",
-    )
-    if not solution.success:
-        raise ArithmeticError(f"HiGHS did not solve the bound's linear program: {solution.message}")
-    return float(solution.fun * unit)
+def _least_first_variable(columns: list[dict[int, float]], lower: list[float], upper: list[float]) -> float:
+    """On HiGHS itself, since importing SciPy's wrapper takes longer than a small run."""
+    program, count = highspy.HighsLp(), len(columns)
+    program.num_col_, program.num_row_ = count, len(lower)
+    program.col_cost_ = np.eye(1, count)[0]
+    program.col_lower_, program.col_upper_ = [0.0] * count, [np.inf] * count
+    program.row_lower_, program.row_upper_ = lower, upper
+    program.a_matrix_.start_ = [0, *accumulate(map(len, columns))]
+    program.a_matrix_.index_ = [row for column in columns for row in column]
+    program.a_matrix_.value_ = [value for column in columns for value in column.values()]
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("solver", "ipm")
+    solver.passModel(program)
+    solver.run()
+    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise ArithmeticError(f"HiGHS did not solve the bound's linear program: {status.name}")
+    return float(solver.getObjectiveValue())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.model import maxmin
+from testbed.model import maxmin, tiers
 
 
 class Fluid:
@@ -50,8 +50,8 @@ class Fluid:
         if self._slots_ordered > len(self._slots):
             self._slots = np.resize(self._slots, self._slots_ordered * 3 // 2)
         orders, self._orders = np.frombuffer(self._orders, np.int32), array("i")
-        state = (self._clock, self._flows, self._slots, self._links, self._work, self._touched)
-        ended = maxmin.advance(*state, orders, self._slots_used, float(until), stop_when_idle)
+        state = (self._clock, self._flows, self._slots, self._links, self._work, self._touched, orders)
+        ended = tiers.advance(len(self._flows), state, self._slots_used, float(until), stop_when_idle)
         self._slots_used = self._slots_ordered
         return self._work[maxmin.ENDED, :ended].tolist()
 

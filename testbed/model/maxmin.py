@@ -10,7 +10,6 @@ import heapq
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 NONE = -1
 TOLERANCE = 1e-9
@@ -40,7 +39,6 @@ HEAP, SOLVING, ENDED = range(3)
 Records = Any  # a structured array; numba reads its fields as attributes
 
 
-@njit(cache=True)
 def _sift(flows: Records, heap: np.ndarray, size: int, at: int) -> None:
     """Restore the heap of end times around position `at`."""
     flow = heap[at]
@@ -62,7 +60,6 @@ def _sift(flows: Records, heap: np.ndarray, size: int, at: int) -> None:
     flows[flow].heap_at = at
 
 
-@njit(cache=True, inline="always")
 def _include_flow(clock: Records, flows: Records, solving: np.ndarray, flow: int) -> None:
     if flows[flow].stamp != clock.stamp:
         flows[flow].stamp = clock.stamp
@@ -70,7 +67,6 @@ def _include_flow(clock: Records, flows: Records, solving: np.ndarray, flow: int
         clock.flows += 1
 
 
-@njit(cache=True, inline="always")
 def _include_link(clock: Records, links: Records, touched: np.ndarray, number: int) -> None:
     link = links[number]
     if link.stamp != clock.stamp:
@@ -83,7 +79,6 @@ def _include_link(clock: Records, links: Records, touched: np.ndarray, number: i
         clock.links += 1
 
 
-@njit(cache=True, inline="always")
 def _hold(flows: Records, links: Records, number: int, bottleneck: int) -> None:
     """Move the flow to its new bottleneck's list."""
     flow = flows[number]
@@ -102,7 +97,6 @@ def _hold(flows: Records, links: Records, number: int, bottleneck: int) -> None:
         links[bottleneck].first_held = number
 
 
-@njit(cache=True)
 def _leave_path(
     clock: Records, flows: Records, slots: Records, links: Records, touched: np.ndarray, number: int
 ) -> None:
@@ -124,7 +118,6 @@ def _leave_path(
     flow.rate, flow.hops = 0.0, 0
 
 
-@njit(cache=True)
 def _fill(
     clock: Records, flows: Records, slots: Records, links: Records, solving: np.ndarray, touched: np.ndarray
 ) -> np.ndarray:
@@ -185,7 +178,6 @@ def _fill(
     return full[:filled]
 
 
-@njit(cache=True)
 def _settle(
     clock: Records, flows: Records, slots: Records, links: Records, work: np.ndarray, touched: np.ndarray
 ) -> None:
@@ -236,7 +228,6 @@ def _settle(
     clock.flows = clock.links = 0
 
 
-@njit(cache=True)
 def advance(
     clocks: Records,
     flows: Records,
@@ -297,3 +288,8 @@ def advance(
             if clock.heap_size:
                 heap[0] = heap[clock.heap_size]
                 _sift(flows, heap, clock.heap_size, 0)
+
+
+# What `advance` calls, for the compiler.
+INLINED = (_include_flow, _include_link, _hold)
+CALLED = (_sift, _leave_path, _fill, _settle)

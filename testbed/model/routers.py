@@ -2,10 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterable
-from itertools import accumulate
 
 import numpy as np
 
@@ -15,8 +13,8 @@ from controllers.guard import guarded
 from controllers.network import LinkChange, Network, Path
 from controllers.policy import Counters, Flow, Group, PathPolicy, SplitPolicy
 from testbed.case import Case
+from testbed.model.hashes import SwitchHashes
 from testbed.outcome import Decisions, Move, Outcome
-from topos.spec import random_stream
 
 Rerouted = Iterable[tuple[int, Path | None]]
 FlowBytes = Callable[[list[int]], np.ndarray]
@@ -90,9 +88,7 @@ class SplitRouter(Router):
         self._group_of = case.group_of.tolist()
         self._unfinished = np.bincount(case.group_of[case.group_of >= 0]).tolist()
         self._running: dict[Group, dict[int, None]] = {group: {} for group in case.groups}
-        self._cumulative: dict[Group, dict[str, list[int]]] = {}
-        self._hashes: list[np.ndarray] = []  # per hop, so a flow hashes alike under every policy
-        self._rng = random_stream(case.scenario.seed, "hash")
+        self._hashes = SwitchHashes(case)
 
     def start(self, flow: int, now: float) -> Path | None:
         if self._group_of[flow] < 0:
@@ -106,23 +102,18 @@ class SplitRouter(Router):
     def _path(self, flow: int, group: Group) -> Path | None:
         if flow in self._case.flows.pinned:
             return self._case.flows.pinned[flow]
-        if group not in self._cumulative:
-            splits = self._scheduler.live[group]
-            self._cumulative[group] = {s: list(accumulate(split.weights)) for s, split in splits.items()}
-        hops, cumulative = self.network.next_hops(group.dst_switch), self._cumulative[group]
+        hops, splits = self.network.next_hops(group.dst_switch), self._scheduler.live[group]
         switch = group.src_switch
         path: list[int] = []
         if switch not in hops:
             return None
         while links := hops[switch]:
-            choice = 0
+            link = links[0]
             if len(links) > 1:
-                while len(self._hashes) <= len(path):
-                    self._hashes.append(self._rng.random(len(self._group_of)))
-                slots = cumulative.get(switch) or range(1, len(links) + 1)
-                choice = bisect_right(slots, self._hashes[len(path)].item(flow) * slots[-1])
-            path.append(links[choice])
-            switch = self.network.head[links[choice]]
+                hashed = self._hashes.at(switch, flow)
+                link = splits[switch].link_for(hashed) if switch in splits else links[hashed % len(links)]
+            path.append(link)
+            switch = self.network.head[link]
         return tuple(path)
 
     def end(self, flows: list[int]) -> None:
@@ -133,11 +124,9 @@ class SplitRouter(Router):
                 self._unfinished[number] -= 1
                 if not self._unfinished[number]:
                     self._scheduler.end(group)
-                    self._cumulative.pop(group, None)
 
     def change_links(self, change: LinkChange) -> Rerouted:
         for group in self._scheduler.change_links(change):
-            self._cumulative.pop(group, None)
             yield from ((flow, self._path(flow, group)) for flow in self._running[group])
 
     def counters(self, now: float, utilization: np.ndarray, flow_bytes: FlowBytes) -> Rerouted:

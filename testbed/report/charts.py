@@ -15,8 +15,12 @@ _MOST_POINTS = 1500
 
 
 def _chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    """Margins and labels have fixed places, since finding them would take longer than all the drawing."""
     figure = Figure()
-    return figure, figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    axes = figure.add_axes((0.175, 0.16, 0.79, 0.81), xlabel=x_label, ylabel=y_label)
+    axes.xaxis.set_label_coords(0.5, -0.12)
+    axes.yaxis.set_label_coords(-0.16, 0.5)
+    return figure, axes
 
 
 def _finite(values: ArrayLike) -> np.ndarray:
@@ -37,8 +41,10 @@ def _log_scale(axes: Axes, which: str, low: float, high: float) -> None:
 def _legend(axes: Axes) -> None:
     labelled = len(axes.get_legend_handles_labels()[0])
     if labelled > 6:
-        axes.figure.set_figheight(2.6 + 0.07 * labelled)  # type: ignore[union-attr]
-        axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+        height, place = 2.6 + 0.075 * (labelled + 2), axes.get_position()
+        axes.figure.set_figheight(height)  # type: ignore[union-attr]
+        axes.set_position((place.x0, place.y0 * 2.6 / height, place.width, place.height * 2.6 / height))
+        axes.figure.legend(loc="upper center", ncols=2, frameon=False)
     elif labelled > 1:
         axes.legend()
 
@@ -148,17 +154,4 @@ def against_diagonal(series: Mapping[str, tuple[ArrayLike, ArrayLike]], x_label:
     axes.axline((0, 0), slope=1, color="black", linewidth=0.6)
     axes.set(xlim=(0, 1.05 * top or 1), ylim=(0, 1.05 * top or 1))
     _legend(axes)
-    return figure
-
-
-@styled()
-def ratios(estimates: Mapping[str, Estimate], x_label: str) -> Figure:
-    figure, axes = _chart(x_label, "")
-    for index, (value, low, high) in enumerate(estimates.values()):
-        axes.plot([low, high], [index, index], color=colour(index + 1))
-        axes.plot(value, index, marker(index + 1), color=colour(index + 1), markersize=5)
-    axes.axvline(1, color="black", linewidth=0.6)
-    axes.set_yticks(range(len(estimates)), list(estimates))
-    top = _finite([1, *(estimate.value for estimate in estimates.values())]).max()
-    axes.set(ylim=(len(estimates) - 0.5, -0.5), xlim=(0, min(max(1.1, axes.get_xlim()[1]), 2.5 * top)))
     return figure

@@ -5,63 +5,86 @@ from contextlib import suppress
 
 import pandas as pd
 
-from testbed.report.page import Marked, Page, Picture, Section, Table, with_interval
+from testbed.report.lead import Part, lead
+from testbed.report.page import Marked, Page, Picture, Section, Table, quantity, time_unit, with_interval
 from testbed.report.run_page import CUT_BOUND_NOTE, LABELS, busiest_links, flattened, verdict_cell
 from testbed.store.run import Run
 from testbed.sweep.results import Results
-from testbed.sweep.statistics import Estimate, geometric_interval
+from testbed.sweep.statistics import BETTER, WORSE, Estimate, geometric_interval
 
-_TONES = {"better": "good", "worse": "bad"}
+_TONES = {BETTER: "good", WORSE: "bad"}
 _POOLED_FLOWS = 200_000  # per policy, in the distributions
 _LISTED_RUNS = 400
 
 
 def headline_metrics(results: Results) -> list[str]:
+    """The primary one first."""
     wanted = ["fgt_mean_s", "fgt_p80_s", "fgt_max_s"] if "fgt_p80_s" in results.metrics else results.metrics
-    return [metric for metric in wanted if metric in results.metrics]
-
-
-def main_metric(results: Results) -> str:
-    return "fgt_p80_s" if "fgt_p80_s" in results.metrics else "throughput_mean_mbps"
+    return [metric for metric in dict.fromkeys([results.primary, *wanted]) if metric in results.metrics]
 
 
 def ratio_table(results: Results) -> Table:
-    metrics, rows = headline_metrics(results), []
-    for key, found in results.comparison.groupby([*results.varied, "policy"], sort=False):
-        by_metric = found.set_index("metric")
-        cells = [
-            Marked(
-                f"{with_interval(row.ratio, row.ci_low, row.ci_high)} {row.verdict}",
-                _TONES.get(row.verdict, "quiet"),
-            )
-            for row in by_metric.loc[metrics].itertuples()
+    """The primary metric, which alone decides."""
+    primary = results.comparison[results.comparison.primary]
+    assisted = bool(primary.assisted_ratio.notna().any())
+    rows = [
+        [
+            *(row[key] for key in (*results.varied, "policy")),
+            Marked(row["conclusion"], _TONES.get(row["conclusion"], "quiet")),
+            with_interval(row["ratio"], row["ci_low"], row["ci_high"]),
+            row["pairs"],
+            *[
+                with_interval(row["assisted_ratio"], row["assisted_low"], row["assisted_high"]),
+                row["model_pairs"] or None,
+                row["basis"],
+            ]
+            * assisted,
         ]
-        rows.append([*key, int(found.pairs.max()), *cells])
-    header = [*results.varied, "policy", "pairs", *(LABELS[metric].partition(" (")[0] for metric in metrics)]
-    return Table(
-        header, rows, f"Ratio to {results.policies[0]} on the same seeds: geometric mean [95% interval]"
-    )
+        for row in primary.to_dict("records")
+    ]
+    header = [*results.varied, "policy", "conclusion", "plain" if assisted else "ratio", "seeds"]
+    header += ["model-assisted", "the model's seeds", "concluded from"] * assisted
+    caption = f"{LABELS[results.primary]} over {results.policies[0]}'s: geometric mean [95% interval]"
+    return Table(header, rows, caption)
+
+
+def _other_ratios(results: Results) -> Table:
+    metrics = [metric for metric in results.metrics if metric != results.primary]
+    rows = [
+        [
+            *key,
+            *(
+                with_interval(*found.set_index("metric").loc[m, ["ratio", "ci_low", "ci_high"]])
+                for m in metrics
+            ),
+        ]
+        for key, found in results.comparison.groupby([*results.varied, "policy"], sort=False)
+    ]
+    header = [*results.varied, "policy", *(LABELS[metric] for metric in metrics)]
+    return Table(header, rows, "Plain ratios of the other metrics, which describe and do not decide", True)
 
 
 def level_table(results: Results) -> Table:
     runs = results.runs
-    columns = {LABELS[metric]: runs[metric] for metric in headline_metrics(results)}
+    columns = {metric: runs[metric] for metric in headline_metrics(results)}
     columns |= {
         "last end / bound": runs.last_end_s / runs.bound_s,
         "measured / model": runs.measured_over_model,
     }
     columns = {name: values[values > 0] for name, values in columns.items() if values.notna().any()}
     has_timeouts, rows = bool(runs.timeout_share.notna().any()), []
-    for values, usable in results.variants():
+    for values, usable, _ in results.variants():
         for policy in results.policies:
             own = usable[usable.policy == policy]
             means = [
-                geometric_interval(column.reindex(own.index).dropna()).value for column in columns.values()
+                quantity(name, geometric_interval(column.reindex(own.index).dropna()).value)
+                for name, column in columns.items()
             ]
             rows.append(
                 [*values.values(), policy, len(own), *means, *[100 * own.timeout_share.mean()] * has_timeouts]
             )
-    header = [*results.varied, "policy", "runs", *columns, *["in TCP timeouts (mean %)"] * has_timeouts]
+    names = (LABELS.get(name, name) for name in columns)
+    header = [*results.varied, "policy", "runs", *names, *["in TCP timeouts (mean %)"] * has_timeouts]
     return Table(header, rows, "Geometric means over the usable runs")
 
 
@@ -78,22 +101,27 @@ def curve_pictures(results: Results) -> list[Picture]:
     """Along each varied key, with the other keys at their first values."""
     from testbed.report import charts
 
-    metric, pictures = main_metric(results), []
+    metric, pictures = results.primary, []
+    unit, length = time_unit(results.usable[metric].max()) if metric.endswith("_s") else ("Mb/s", 1.0)
+    label = LABELS[metric] + (f" ({unit})" if metric.endswith(("_s", "_mbps")) else "")
     variants = list(results.variants())
     for key in results.varied:
-        along = [(v, runs) for v, runs in variants if all(v[k] == variants[0][0][k] for k in v if k != key)]
+        along = [
+            (v, runs) for v, runs, _ in variants if all(v[k] == variants[0][0][k] for k in v if k != key)
+        ]
         others = "".join(f", at {k}={value}" for k, value in variants[0][0].items() if k != key)
         x = _axis([values[key] for values, _ in along])
         levels = {
             p: [
-                geometric_interval(runs[(runs.policy == p) & (runs[metric] > 0)][metric]) for _, runs in along
+                geometric_interval(runs[(runs.policy == p) & (runs[metric] > 0)][metric] / length)
+                for _, runs in along
             ]
             for p in results.policies
         }
         pictures.append(
             Picture(
                 f"vary-{key}",
-                charts.curves(levels, x, key, LABELS[metric]),
+                charts.curves(levels, x, key, label),
                 f"Geometric means with 95% bands{others}.",
             )
         )
@@ -104,7 +132,7 @@ def curve_pictures(results: Results) -> list[Picture]:
             figure = charts.curves(paired, x, key, f"ratio to {results.policies[0]}")
             pictures.append(
                 Picture(
-                    f"vary-{key}-ratio", figure, f"Paired ratio of {LABELS[metric]}, with 95% bands{others}."
+                    f"vary-{key}-ratio", figure, f"Plain ratio of {LABELS[metric]}, with 95% bands{others}."
                 )
             )
     return pictures
@@ -130,10 +158,10 @@ def load_pooled(results: Results, runs: pd.DataFrame) -> dict[str, list[Run]]:
 
 
 def _details(results: Results) -> list[Section]:
-    from testbed.report import charts, pictures
+    from testbed.report import pictures
 
     values, usable = next(
-        ((values, runs) for values, runs in results.variants() if len(runs)), ({}, results.usable)
+        ((values, runs) for values, runs, _ in results.variants() if len(runs)), ({}, results.usable)
     )
     if usable.empty:
         return []
@@ -144,15 +172,6 @@ def _details(results: Results) -> list[Section]:
     spread = Section(
         "Distributions", [f"Pooled over {len(first)} seed(s){where}. Curves over time are of seed {seed}."]
     )
-    if len(results.policies) > 1:
-        metric = main_metric(results)
-        estimates = {policy: _ratio(results, values, policy, metric) for policy in results.policies[1:]}
-        figure = charts.ratios(estimates, f"ratio to {results.policies[0]}")
-        spread.pictures.append(
-            Picture(
-                "ratios", figure, f"Paired ratio of {LABELS[metric].partition(' (')[0]}, with 95% intervals."
-            )
-        )
     spread.pictures += [
         *pictures.distributions(runs),
         *pictures.against_model(runs),
@@ -189,7 +208,7 @@ def _details(results: Results) -> list[Section]:
 
 
 def _run_list(results: Results) -> Table:
-    metric, runs = main_metric(results), results.runs
+    metric, runs = results.primary, results.runs
     # What went wrong comes first, so that the cut never hides it.
     listed = (
         runs.loc[runs.index.isin(results.usable.index).argsort(kind="stable")]
@@ -199,7 +218,8 @@ def _run_list(results: Results) -> Table:
     rows = [
         [
             Marked(run["policy"], link=run["folder"] and f"{run['folder']}/report.html"),
-            *(run[key] for key in ("seed", *results.varied, metric)),
+            *(run[key] for key in ("seed", *results.varied)),
+            quantity(metric, run[metric]),
             Marked(run["status"], "" if run["status"] == "complete" else "bad"),
             verdict_cell(run["fidelity"]),
             run["error"],
@@ -210,22 +230,16 @@ def _run_list(results: Results) -> Table:
     return Table(header, rows, f"Runs ({len(rows)} of {len(runs)}; all are in runs.csv)", folded=True)
 
 
-def comparison_page(results: Results) -> Page:
-    scenario, runs = results.experiment["scenario"], results.runs
-    trusted = f"{int((runs.fidelity == 'ok').sum())} of {len(runs)} runs have the fidelity verdict ok."
-    overview = Section(
-        "Comparison",
-        [trusted],
-        [level_table(results)],
-        curve_pictures(results) if len(results.usable) else [],
-    )
+def _sections(results: Results) -> list[Section]:
+    tables = [level_table(results)]
     if len(results.comparison):
-        overview.tables.insert(0, ratio_table(results))
-        overview.text.append(
-            "A difference is not significant where its interval includes 1; more seeds narrow it."
-        )
-    setup = Table(["key", "value"], list(flattened(scenario)), "Scenario", folded=True)
-    facts = [scenario.get("topo"), scenario.get("traffic"), f"{len(results.experiment['seeds'])} seed(s)"]
-    facts.append(f"{scenario['engine']} engine" if "engine" in scenario else None)
-    sections = [overview, *_details(results), Section("Runs", tables=[_run_list(results), setup])]
-    return Page(" vs ".join(results.policies), " · ".join(filter(None, facts)), sections, results.warnings())
+        tables = [ratio_table(results), *tables, _other_ratios(results)]
+    overview = Section("Comparison", [], tables, curve_pictures(results) if len(results.usable) else [])
+    setup = Table(["key", "value"], list(flattened(results.experiment["scenario"])), "Scenario", folded=True)
+    return [overview, *_details(results), Section("Runs", tables=[_run_list(results), setup])]
+
+
+def comparison_page(results: Results) -> Page:
+    part = Part("", results)
+    title = " vs ".join(results.policies)
+    return Page(title, part.setting, _sections(results), results.warnings(), lead([part]))

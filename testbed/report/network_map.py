@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
@@ -17,24 +16,27 @@ _MOST_LABELS = 48
 _LAID_OUT_BY_DISTANCE = 300
 
 
+def _laid_out(switches: pd.Index, links: pd.DataFrame) -> np.ndarray:
+    import networkx as nx
+
+    graph = nx.Graph(zip(links.a, links.b, strict=True))
+    graph.add_nodes_from(switches)
+    inner = graph.subgraph(switches)
+    by_distance = len(inner) <= _LAID_OUT_BY_DISTANCE and nx.is_connected(inner)
+    layout = nx.kamada_kawai_layout(inner) if by_distance else nx.spring_layout(inner, seed=1, iterations=30)
+    return np.array([layout[name] for name in switches])
+
+
 def _positions(nodes: pd.DataFrame, links: pd.DataFrame) -> dict[str, np.ndarray]:
     """In the unit square. Hosts fan out from their switch, away from its neighbours."""
     switches = nodes[nodes.kind == "switch"].set_index("name")
-    graph = nx.Graph(zip(links.a, links.b, strict=True))
-    graph.add_nodes_from(switches.index)
-    inner = graph.subgraph(switches.index)
     points = switches[["x", "y"]].to_numpy(dtype=float)
     if np.isnan(points).any():
-        by_distance = len(inner) <= _LAID_OUT_BY_DISTANCE and nx.is_connected(inner)
-        layout = (
-            nx.kamada_kawai_layout(inner) if by_distance else nx.spring_layout(inner, seed=1, iterations=30)
-        )
-        points = np.array([layout[name] for name in switches.index])
+        points = _laid_out(switches.index, links)
     points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
     place = dict(zip(switches.index, points, strict=True))
     bottom = int((points[:, 1] < 1e-9).sum())
-    for switch in switches.index:
-        hosts = [node for node in graph[switch] if node not in inner]
+    for switch, hosts in links[~links.b.isin(switches.index)].groupby("a").b:
         for index, host in enumerate(hosts):
             side = (index + 0.5) / len(hosts) - 0.5
             if bottom > 1 and place[switch][1] < 1e-9:  # a layered network
@@ -54,7 +56,15 @@ def network_map(
     columns = min(3, len(panels))
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(10, 2.7 * rows) if columns > 1 else (7, 3.6))
-    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    margins = {
+        "left": 0.01,
+        "right": 0.9,
+        "bottom": 0.01,
+        "top": 1 - 0.08 / rows,
+        "wspace": 0.02,
+        "hspace": 0.1,
+    }
+    grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins).ravel()
     place = _positions(nodes, next(iter(panels.values())))
     switches = nodes.name[nodes.kind == "switch"]
     labelled = len(switches) <= _MOST_LABELS
@@ -104,5 +114,5 @@ def network_map(
             )
         axes.set_title(title)
         axes.autoscale_view()
-    figure.colorbar(drawn, ax=list(grid), label=label, shrink=0.7, aspect=30)
+    figure.colorbar(drawn, figure.add_axes((0.915, 0.15, 0.012, 0.7)), label=label)
     return figure

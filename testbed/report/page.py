@@ -1,7 +1,6 @@
 """A report as data, and its rendering."""
 
 import base64
-import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,8 +29,29 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 or value == int(value) else f"{value:#.3g}".rstrip(".")
 
 
-def with_interval(value: float, low: float, high: float) -> str:
-    return number(value) + ("" if math.isnan(low) else f" [{number(low)},\N{NO-BREAK SPACE}{number(high)}]")
+def with_interval(value: float, low: float, high: float, decimals: int | None = None) -> str:
+    texts = [
+        f"{end:.{decimals}f}" if decimals and 0.01 < end < 100 else number(end) for end in (value, low, high)
+    ]
+    return texts[0] + ("" if math.isnan(low) else f" [{texts[1]},\N{NO-BREAK SPACE}{texts[2]}]")
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The unit that suits this time, and its length in seconds."""
+    return ("µs", 1e-6) if 0 < seconds < 1e-3 else ("ms", 1e-3) if 0 < seconds < 1 else ("s", 1.0)
+
+
+def quantity(key: str, value: Any) -> str:
+    """A value with the unit that its key names."""
+    if number(value) == "–":
+        return "–"
+    if key.endswith("_s"):
+        unit, length = time_unit(value)
+    elif key.endswith("_mbps"):
+        unit, length = ("Gb/s", 1e3) if value >= 1e3 else ("Mb/s", 1.0)
+    else:
+        return number(value)
+    return f"{number(round(value / length, 9))}\N{NO-BREAK SPACE}{unit}"
 
 
 @dataclass
@@ -56,15 +76,9 @@ class Picture:
 
     @cached_property
     def images(self) -> dict[str, bytes]:
-        from testbed.report.style import styled
+        from testbed.report.style import rendered
 
-        images = {}
-        with styled():
-            for kind, metadata in (("svg", {"Date": None}), ("pdf", {"CreationDate": None})):
-                self.figure.savefig(data := io.BytesIO(), format=kind, metadata=metadata, dpi=200)
-                self.figure.set_layout_engine("none")  # laid out once is enough
-                images[kind] = data.getvalue()
-        return images
+        return rendered(self.figure)
 
     @property
     def data_url(self) -> str:
@@ -81,6 +95,26 @@ class Section:
     level: int = 2
 
 
+class Finding(NamedTuple):
+    """One scenario's answer."""
+
+    heading: str
+    setting: str
+    choice: str
+    reason: str
+    bound: str
+    trust: Marked
+
+
+@dataclass
+class Lead:
+    """The first screen."""
+
+    findings: list[Finding]
+    chart: Picture | None
+    notes: list[str]
+
+
 @cache
 def _template() -> jinja2.Template:
     loader = jinja2.PackageLoader("testbed.report", "templates")
@@ -95,11 +129,13 @@ class Page:
     subtitle: str
     sections: list[Section]
     warnings: list[str] = field(default_factory=list)
+    lead: Lead | None = None
 
     def html(self) -> bytes:
         return _template().render(page=self).encode()
 
     def files(self) -> dict[str, bytes]:
-        pictures = (picture for section in self.sections for picture in section.pictures)
+        pictures = [picture for section in self.sections for picture in section.pictures]
+        pictures += [self.lead.chart] if self.lead and self.lead.chart else []
         figures = {f"figures/{p.name}.{kind}": data for p in pictures for kind, data in p.images.items()}
         return {"report.html": self.html(), **figures}

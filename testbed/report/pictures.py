@@ -7,7 +7,7 @@ import pandas as pd
 
 from testbed.report import charts
 from testbed.report.network_map import network_map
-from testbed.report.page import Picture
+from testbed.report.page import Picture, time_unit
 from testbed.store.run import Run
 
 Runs = Mapping[str, Sequence[Run]]
@@ -33,12 +33,10 @@ def _has_fgt(run: Run) -> bool:
 def distributions(runs: Runs) -> list[Picture]:
     pictures = []
     if _has_fgt(_any_run(runs)):
-        fgt = {label: 1e3 * values for label, values in _pooled(runs, "groups", "fgt_s").items()}
-        pictures.append(
-            Picture(
-                "fgt", charts.distribution(fgt, "FGT (ms)", "flow groups"), "Flow group transmission time."
-            )
-        )
+        unit, length = time_unit(_any_run(runs).groups.fgt_s.max())
+        fgt = {label: values / length for label, values in _pooled(runs, "groups", "fgt_s").items()}
+        figure = charts.distribution(fgt, f"FGT ({unit})", "flow groups")
+        pictures.append(Picture("fgt", figure, "Flow group transmission time."))
     throughput = charts.distribution(_pooled(runs, "flows", "throughput_mbps"), "throughput (Mb/s)", "flows")
     hops = charts.shares(_pooled(runs, "flows", "hops"), "links from host to host", "flows")
     use = charts.distribution(_pooled(runs, "links", "utilization"), "utilization", "links")
@@ -75,7 +73,8 @@ def against_model(runs: Runs) -> list[Picture]:
         return []
     table, column, factor, name = ("flows", "throughput_mbps", 1.0, "throughput (Mb/s)")
     if _has_fgt(_any_run(runs)):
-        table, column, factor, name = ("groups", "fgt_s", 1e3, "FGT (ms)")
+        unit, length = time_unit(_any_run(runs).groups.fgt_s.max())
+        table, column, factor, name = ("groups", "fgt_s", 1 / length, f"FGT ({unit})")
     modelled, measured = _pooled(runs, table, f"model_{column}"), _pooled(runs, table, column)
     series = {label: (factor * modelled[label], factor * measured[label]) for label in runs}
     figure = charts.against_diagonal(series, f"modelled {name}", f"measured {name}")
@@ -93,14 +92,17 @@ def over_time(runs: Runs) -> list[Picture]:
         label: run.link_series.set_index("time_s") for label, run in firsts.items() if len(run.link_series)
     }
     if use:
-        series = {label: (table.index, table.mean(axis=1)) for label, table in use.items()}
+        unit, length = time_unit(max(table.index.max() for table in use.values()))
+        series = {label: (table.index / length, table.mean(axis=1)) for label, table in use.items()}
         if len(firsts) == 1:
             (table,) = use.values()
             series = {
-                "busiest link": (table.index, table.max(axis=1)),
-                "mean of all links": (table.index, table.mean(axis=1)),
+                "busiest link": (table.index / length, table.max(axis=1)),
+                "mean of all links": (table.index / length, table.mean(axis=1)),
             }
-        figure = charts.lines(series, "time (s)", "utilization" if len(firsts) == 1 else "mean utilization")
+        figure = charts.lines(
+            series, f"time ({unit})", "utilization" if len(firsts) == 1 else "mean utilization"
+        )
         pictures.append(Picture("utilization-over-time", figure, "Link utilization over time."))
     gammas = {label: found for label, run in firsts.items() if len(found := _named_series(run, "gamma")) > 1}
     if gammas:

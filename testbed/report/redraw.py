@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from testbed.report.comparison_page import comparison_page
+from testbed.report.lead import Part, lead
 from testbed.report.page import Marked, Page, Section, Table
 from testbed.report.run_page import run_page
 from testbed.store import folder as folders
@@ -16,10 +17,10 @@ def _holds_results(folder: Path) -> bool:
     return (folder / "run.json").exists() or (folder / "experiment.json").exists()
 
 
-def _draw(folder: Path) -> Page:
+def _draw(folder: Path) -> tuple[Page, Results | None]:
     try:
         if (folder / "run.json").exists():
-            page = run_page(Run.load(folder))
+            page, results = run_page(Run.load(folder)), None
         else:
             results = Results.load(folder)
             folders.write_files(folder, results.files())
@@ -29,7 +30,7 @@ def _draw(folder: Path) -> Page:
             f"{folder} is damaged: a file lacks the key or column {getattr(error, 'name', None) or error}"
         ) from None
     folders.write_files(folder, page.files())
-    return page
+    return page, results
 
 
 def _linked_from_parent(table: Table, name: str) -> Table:
@@ -40,21 +41,24 @@ def _linked_from_parent(table: Table, name: str) -> Table:
     return replace(table, rows=rows)
 
 
-def _collection(folder: Path, members: list[Path]) -> Page:
-    """Several comparisons or runs on one page: every main table first, then the details of each."""
-    pages = {member.name: _draw(member) for member in members}
-    overview, details = Section("Overview"), []
-    for name, page in pages.items():
-        first = page.sections[0].tables[0]
-        overview.tables.append(replace(first, caption=f"{name}. {first.caption}"))
-        overview.warnings += [f"{name}: {warning}" for warning in page.warnings]
+def _draw_collection(folder: Path, members: list[Path]) -> None:
+    """Several comparisons or runs on one page: every answer first, then the details of each."""
+    drawn = {member.name: _draw(member) for member in members}
+    parts = [Part(name, results) for name, (_, results) in drawn.items() if results]
+    parts.sort(key=lambda part: part.results.primary)  # so that they share the chart's axes
+    details, warnings = [], []
+    for name in dict.fromkeys([*(part.name for part in parts), *drawn]):
+        page = drawn[name][0]
+        warnings += [f"{name}: {warning}" for warning in page.warnings]
         link = Table([], [[Marked("This part on a page of its own", link=f"{name}/report.html")]])
         details.append(Section(name, [page.subtitle], [link], warnings=page.warnings))
         details += [
             replace(s, level=3, tables=[_linked_from_parent(table, name) for table in s.tables])
             for s in page.sections
         ]
-    return Page(folder.resolve().name, ", ".join(pages), [overview, *details])
+    first = Page("Which routing policy to use" if parts else folder.resolve().name, "", [], warnings)
+    first.lead = lead(parts) if parts else None
+    folders.write_files(folder, first.files() | {"report.html": replace(first, sections=details).html()})
 
 
 def redraw(folder: Path) -> Path:
@@ -65,7 +69,7 @@ def redraw(folder: Path) -> Path:
     elif _holds_results(folder):
         _draw(folder)
     elif members := sorted(filter(_holds_results, folders.visible_entries(folder))):
-        folders.write_files(folder, {"report.html": _collection(folder, members).html()})
+        _draw_collection(folder, members)
     else:
         raise InputError(
             f"{folder} holds no run or comparison" if folder.is_dir() else f"{folder} is not a folder"

@@ -3,19 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from testbed.report.page import Marked, Page, Section, Table, number
+from testbed.report.page import Marked, Page, Section, Table, number, quantity
 from testbed.store.run import Run
+from testbed.store.summary import METRICS
 
 LABELS = {
     "flows": "flows",
     "completed": "completed",
-    "fgt_mean_s": "mean FGT (s)",
-    "fgt_p80_s": "80th-percentile FGT (s)",
-    "fgt_max_s": "longest FGT (s)",
-    "bound_s": "bound (s)",
-    "throughput_mean_mbps": "mean throughput (Mb/s)",
-    "throughput_p5_mbps": "5th-percentile throughput (Mb/s)",
-    "hops_mean": "mean hops",
+    "bound_s": "bound",
+    **{key: metric.label for key, metric in METRICS.items()},
 }
 CUT_BOUND_NOTE = (
     "The exact LP would take longer than the run, so the bound comes from cuts: valid, but possibly lower."
@@ -40,10 +36,11 @@ def run_warnings(run: Run) -> list[str]:
         warnings.append(f"This run is {run.status}: " + "; ".join(filter(None, causes)))
     if run.fidelity["verdict"] != "ok":
         warnings.append(
-            "Fidelity is suspect, so these numbers may measure the machine: "
+            "Fidelity is suspect, so these numbers may measure the machine or the scale: "
             + "; ".join(run.fidelity["reasons"])
         )
-    return warnings
+    faults = [fault for fault in run.meta.get("faults", []) if fault not in run.fidelity["reasons"]]
+    return warnings + [f"The measurements are whole, but {fault}" for fault in faults]
 
 
 def verdict_cell(verdict: object) -> Marked:
@@ -59,8 +56,13 @@ def busiest_links(run: Run, count: int) -> list[tuple[str, float, float, float]]
     ]
 
 
+def summary_cells(run: Run) -> dict[str, str]:
+    known = {key: value for key, value in run.summary.items() if value is not None and key in LABELS}
+    return {LABELS[key]: quantity(key, value) for key, value in known.items()}
+
+
 def _summary(run: Run) -> Section:
-    shown = {LABELS[key]: value for key, value in run.summary.items() if value is not None and key in LABELS}
+    shown = summary_cells(run)
     table = Table([*shown, "fidelity"], [[*shown.values(), verdict_cell(run.fidelity["verdict"])]])
     section = Section("Summary", list(run.meta["notes"]), [table])
     if run.summary["bound_s"] and run.meta["last_end_s"]:
@@ -71,8 +73,12 @@ def _summary(run: Run) -> Section:
         )
     if run.meta["bound_method"] == "cuts":
         section.text.append(CUT_BOUND_NOTE)
-    header = ["link", "rate (Mb/s)", "utilization", "time needed (s)"]
-    section.tables.append(Table(header, busiest_links(run, 5), "The links that held the policy back"))
+    rows = [
+        (name, quantity("rate_mbps", rate), use, quantity("time_s", needed))
+        for name, rate, use, needed in busiest_links(run, 5)
+    ]
+    header = ["link", "rate", "utilization", "time needed"]
+    section.tables.append(Table(header, rows, "The links that held the policy back"))
     return section
 
 

@@ -1,11 +1,15 @@
 """The look of every figure: one column of a paper wide, and readable in grey or with colour blindness."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.patheffects import Normal
+from matplotlib.text import Text
 
 _COLOURS = [
     "#555555",
@@ -23,7 +27,6 @@ _DASHES = ["-", "--", "-.", ":"]
 _MARKERS = "osD^vP*X"
 _SETTINGS: Any = {
     "figure.figsize": (3.6, 2.6),
-    "figure.constrained_layout.use": True,
     "font.size": 8,
     "legend.fontsize": 6.5,
     "legend.framealpha": 0.7,
@@ -33,10 +36,10 @@ _SETTINGS: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "axes.titley": 1.0,
     "grid.alpha": 0.25,
     "lines.linewidth": 1.3,
     "lines.markersize": 3,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "testbed",
     "text.parse_math": False,  # names from users' files may hold $
 }
@@ -47,6 +50,18 @@ def styled() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+@styled()
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """As SVG and PDF."""
+    figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None}, dpi=200)
+    figure.set_layout_engine(None)  # laid out once is enough
+    # Letters become outlines: publishers refuse Type 3 fonts, and embedding others outlasts the drawing.
+    for text in figure.findobj(Text):
+        text.set_path_effects([Normal()])
+    figure.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None}, dpi=200)
+    return {"svg": svg.getvalue(), "pdf": pdf.getvalue()}
 
 
 def colour(index: int) -> str:

@@ -3,30 +3,18 @@
 import os
 import platform
 from datetime import datetime, timezone
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from testbed.case import Case
-from testbed.model.bound import Bound, lower_bound
+from testbed.faults import despite_fault
+from testbed.model.bound import lower_bound
 from testbed.outcome import OK, Outcome
 from testbed.store import tables
-from testbed.store.run import FORMAT, Run, with_whole_numbers
+from testbed.store.run import FORMAT, METHOD, Run, with_whole_numbers
+from testbed.store.summary import summarise
 
-SUMMARY_KEYS = (
-    "flows",
-    "completed",
-    "fgt_mean_s",
-    "fgt_p80_s",
-    "fgt_max_s",
-    "bound_s",
-    "throughput_mean_mbps",
-    "throughput_p5_mbps",
-    "hops_mean",
-)
 _PACKAGES = ("multipath-testbed", "numpy", "scipy", "numba", "os-ken", "mininet")
 
 
@@ -43,43 +31,28 @@ def machine() -> dict[str, Any]:
     }
 
 
-def _summary(case: Case, flows: pd.DataFrame, groups: pd.DataFrame, bound: Bound | None) -> dict[str, Any]:
-    """No figure leaves failed flows out: they count in throughput, and make the FGTs unknown."""
-    has_fgt = len(groups) > 0 and groups.fgt_s.notna().all() and not case.flows.timed.all()
-    fgt = groups.fgt_s if has_fgt else pd.Series([np.nan])
-    throughput = flows.throughput_mbps if flows.throughput_mbps.notna().all() else pd.Series([np.nan])
-    values = (
-        len(flows),
-        int((flows.status == OK).sum()),
-        fgt.mean(),
-        fgt.quantile(0.8),
-        fgt.max(),
-        bound.seconds if bound else None,
-        throughput.mean(),
-        throughput.quantile(0.05),
-        flows.hops.mean(),
-    )
-    plain = (
-        None if pd.isna(value) else value if isinstance(value, int) else float(f"{value:.10g}")
-        for value in values
-    )
-    return dict(zip(SUMMARY_KEYS, plain, strict=True))
-
-
 def assemble(case: Case, outcome: Outcome) -> Run:
     flows = tables.flow_table(case, outcome)
-    groups, links = tables.group_table(case, flows), tables.link_table(case, outcome)
-    bound = None if outcome.interrupted else lower_bound(case)
+    groups, links = tables.group_table(case, outcome, flows), tables.link_table(case, outcome)
+    faults = outcome.faults
+    bound = None if outcome.interrupted else despite_fault("the bound", lambda: lower_bound(case), faults)
+    details = {
+        name: table
+        for name, make in tables.DETAILS.items()
+        if (table := despite_fault(f"{name}.csv", partial(make, case, outcome), faults)) is not None
+    }
     whole = (flows.status == OK).all() and not outcome.error
     meta = {
         "format": FORMAT,
-        "scenario": case.scenario.model_dump(),
+        "method": METHOD,
+        "scenario": case.scenario.changed(rto_min=case.rto_min).model_dump(),
         "engine": case.scenario.engine,
         "scale": outcome.scale,
         "environment": machine() | outcome.environment,
         "status": "interrupted" if outcome.interrupted else "complete" if whole else "incomplete",
         "error": outcome.error,
-        "summary": _summary(case, flows, groups, bound),
+        "faults": faults,
+        "summary": summarise(case, outcome, bound.seconds if bound else None),
         "fidelity": outcome.fidelity,
         "last_end_s": flows.end_s.max() if whole else None,
         "bound_method": bound.method if bound else None,
@@ -90,15 +63,5 @@ def assemble(case: Case, outcome: Outcome) -> Run:
         "notes": case.notes,
         "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
     }
-    return Run(
-        meta,
-        with_whole_numbers(flows),
-        with_whole_numbers(groups),
-        with_whole_numbers(links),
-        nodes=tables.node_table(case.topology),
-        splits=tables.split_table(case, outcome),
-        moves=tables.move_table(case, outcome),
-        series=pd.DataFrame(outcome.decisions.series, columns=["time_s", "name", "value"]),
-        link_series=tables.link_series_table(case, outcome),
-        log=outcome.log,
-    )
+    flows, groups, links = map(with_whole_numbers, (flows, groups, links))
+    return Run(meta, flows, groups, links, **details, log=outcome.log)

@@ -57,6 +57,11 @@ def write_whole_folder(folder: Path, files: Mapping[str, bytes]) -> None:
         shutil.rmtree(partial, ignore_errors=True)
 
 
+def move(path: Path, destination: Path) -> None:
+    make_folder(destination.parent)
+    path.rename(destination)
+
+
 def numbered_if_taken(path: Path) -> Path:
     candidate, number = path, 1
     while candidate.exists():

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ import pandas as pd
 from topos.errors import InputError
 
 FORMAT = 1
+# Rises when the same scenario and seed would give another result. docs/results.md lists the methods.
+METHOD = 2
 _TEXT_COLUMNS = (
     "src",
     "dst",
@@ -71,12 +74,14 @@ def read_json(path: Path) -> dict[str, Any]:
     return stored
 
 
-def read_csv(path: Path) -> pd.DataFrame:
+def method_of(stored: dict[str, Any]) -> int:
+    return int(stored.get("method", 1))
+
+
+def read_csv(path: Path, texts: Sequence[str] = _TEXT_COLUMNS) -> pd.DataFrame:
     try:
         # A switch may well be called NA or 1.
-        return pd.read_csv(
-            path, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""]
-        )
+        return pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
 

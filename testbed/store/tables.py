@@ -1,13 +1,15 @@
 """From an engine's outcome to a run's tables. Every engine goes through here, so all write the same files."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from controllers.network import Path
 from testbed.case import Case
-from testbed.outcome import OK, UNFINISHED, Outcome
+from testbed.outcome import UNFINISHED, Outcome
+from testbed.store.summary import group_times, hop_counts, throughputs
 from topos.topology import Topology
 
 _TIME_BINS = 100
@@ -31,10 +33,7 @@ def _path_columns(case: Case, flows: list[int], paths: list[Path | None]) -> dic
 
 def flow_table(case: Case, outcome: Outcome) -> pd.DataFrame:
     flows, hosts, paths = case.flows, np.array(case.topology.hosts, dtype=object), outcome.last_paths()
-    seconds = outcome.end - outcome.start
     lost_track = (outcome.status == UNFINISHED) & np.isnan(outcome.end) & (outcome.bytes == 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        throughput = np.where(seconds == 0, 0.0, 8e-6 * outcome.bytes / seconds)
     texts = _path_columns(case, list(range(len(flows))), paths)
     table = {
         "flow": np.arange(len(flows)),
@@ -44,8 +43,8 @@ def flow_table(case: Case, outcome: Outcome) -> pd.DataFrame:
         "bytes": np.where(lost_track, np.nan, outcome.bytes),
         "start_s": outcome.start,
         "end_s": outcome.end,
-        "throughput_mbps": throughput,
-        "hops": [np.nan if path is None else len(path) + 2 for path in paths],
+        "throughput_mbps": throughputs(outcome),
+        "hops": hop_counts(outcome),
         "path": texts["path"],
         "retransmits": outcome.retransmits,
         "status": outcome.status,
@@ -66,20 +65,18 @@ def flow_table(case: Case, outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def group_table(case: Case, flows: pd.DataFrame) -> pd.DataFrame:
-    """A group with a flow that did not finish has no FGT."""
-    by_group = flows.assign(ok=flows.status == OK).groupby("group")
-    first = by_group.start_s.min().where(by_group.ok.all())
+def group_table(case: Case, outcome: Outcome, flows: pd.DataFrame) -> pd.DataFrame:
+    by_group = flows.groupby("group")
     table = {
         "group": [group.id for group in case.groups],
         "src_switch": [group.src_switch for group in case.groups],
         "dst_switch": [group.dst_switch for group in case.groups],
         "flows": by_group.size().to_numpy(),
         "bytes": by_group.bytes.sum().to_numpy(),
-        "fgt_s": (by_group.end_s.max() - first).to_numpy(),
+        "fgt_s": group_times(case, outcome),
     }
-    if "model_end_s" in flows:
-        table["model_fgt_s"] = (by_group.model_end_s.max() - first).to_numpy()
+    if outcome.modelled is not None:
+        table["model_fgt_s"] = group_times(case, outcome, outcome.modelled[0])
     return pd.DataFrame(table)
 
 
@@ -175,3 +172,13 @@ def node_table(topology: Topology) -> pd.DataFrame:
         [*rows, *((name, "host", np.nan, np.nan) for name in topology.hosts)],
         columns=["name", "kind", "x", "y"],
     )
+
+
+# The tables that a run can do without.
+DETAILS: dict[str, Callable[[Case, Outcome], pd.DataFrame]] = {
+    "nodes": lambda case, _: node_table(case.topology),
+    "splits": split_table,
+    "moves": move_table,
+    "series": lambda _, outcome: pd.DataFrame(outcome.decisions.series, columns=["time_s", "name", "value"]),
+    "link_series": link_series_table,
+}

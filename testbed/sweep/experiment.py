@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from controllers.catalog import policy_class
 from testbed.case import fill_defaults, read_custom
 from testbed.custom import custom_names
 from testbed.scenario import SPEC_KEYS, Comparison, Scenario, map_files
+from testbed.store.summary import METRICS
 from topos import limits
 from topos.catalog import topology_params
 from topos.errors import InputError, unknown
@@ -27,6 +28,17 @@ _NOT_VARIED = {
     "events": "use fail",
     "custom": "use one file",
 }
+_SEEDS_FOR_PRECISION = 100  # the most, where --seeds does not say
+
+Varied = tuple[tuple[str, str], ...]
+
+
+class DifferentExperiment(InputError):
+    """The folder holds one that the wanted experiment does not extend."""
+
+
+def variant_name(varied: Varied) -> str:
+    return " ".join(f"{key}={value}" for key, value in varied)
 
 
 def short_digest(data: bytes) -> str:
@@ -38,7 +50,7 @@ class Point(NamedTuple):
 
     policy: str
     seed: int
-    varied: tuple[tuple[str, str], ...]
+    varied: Varied
 
     @property
     def folder_name(self) -> str:
@@ -74,6 +86,10 @@ class Experiment:
     policies: list[str]
     seeds: list[int]
     vary: dict[str, list[str]]
+    metric: str | None = None  # the primary one, if the user named it
+    precision: float | None = None  # with it, `seeds` are the most that will run
+    note: str | None = None
+    scales: dict[str, float] = field(default_factory=dict)  # what `auto` came to, by `variant_name`
 
     @classmethod
     def of(cls, base: Scenario, table: Comparison, seeds: list[int] | None = None) -> "Experiment":
@@ -81,11 +97,21 @@ class Experiment:
         policies = [str(Spec.parse(policy)) for policy in table.policies or [base.policy]]
         if len(set(policies)) < len(policies):
             raise InputError(f"the policy {max(policies, key=policies.count)} is given twice")
-        runs = table.seeds * len(policies) * math.prod(map(len, vary.values()))
+        if table.metric not in (None, *METRICS):
+            raise unknown("metric", table.metric or "", METRICS)
+        if table.precision and (len(policies) < 2 or len(seeds or ()) == 1):
+            raise InputError(
+                "--precision narrows a ratio's interval, so it needs two policies, and no --seed"
+            )
+        if "auto" in map(str.lower, vary.get("engine", ())):
+            raise InputError("--vary engine takes the engines' own names, not auto")
+        count = table.seeds or (_SEEDS_FOR_PRECISION if table.precision else 1)
+        runs = count * len(policies) * math.prod(map(len, vary.values()))
         if not runs:
             raise InputError("a varied key has no values")
         limits.check_limit(runs, limits.RUNS, "runs")
-        return cls(base, policies, seeds or list(range(1, table.seeds + 1)), vary)
+        seeds = seeds or list(range(1, count + 1))
+        return cls(base, policies, seeds, vary, table.metric, table.precision, table.note)
 
     def __post_init__(self) -> None:
         self.custom = read_custom(self.base)
@@ -127,6 +153,9 @@ class Experiment:
     def points(self) -> list[Point]:
         return list(points(self.policies, self.seeds, self.vary))
 
+    def variants(self) -> list[Varied]:
+        return [point.varied for point in points(self.policies[:1], self.seeds[:1], self.vary)]
+
     def scenario(self, point: Point) -> Scenario:
         whole = {key: value for key, value in point.varied if self._targets[key][0] is None}
         scenario = self.base.changed(policy=point.policy, seed=point.seed, **whole)
@@ -135,19 +164,24 @@ class Experiment:
             # A policy without the key runs unchanged, as the baseline at every value.
             if kind and name in self._spec_keys(kind, text := getattr(scenario, kind)):
                 scenario = scenario.changed(**{kind: str(Spec.parse(text).with_option(name, value))})
-        return scenario
+        return scenario.changed(scale=self.scales.get(variant_name(point.varied)))
 
     def describe(self) -> dict[str, Any]:
         """For experiment.json. `identity` must match before a folder is added to; files count by content."""
         filled = fill_defaults(self.base.changed(policy=self.policies[0]), self.custom)
         by_content = map_files(filled, lambda path: f"{short_digest(read_bytes(path))}.file")
-        left_out = {"policy", "seed", *self.vary}
+        # A key that came after format 1 counts only when it is set, so that a command keeps its folder.
+        left_out = {"policy", "seed", *self.vary, *["rto_min"] * (self.base.rto_min is None)}
         return {
             "scenario": filled.model_dump(exclude=left_out),
             "identity": by_content.model_dump(exclude=left_out),
             "policies": self.policies,
             "seeds": self.seeds,
             "vary": self.vary,
+            "metric": self.metric,
+            "precision": self.precision,
+            "note": self.note,
+            "scales": self.scales,
         }
 
     def default_folder(self) -> Path:
@@ -162,8 +196,8 @@ def check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: obj
     differences = [
         f"{key} is {stored['scenario'].get(key)!r}"
         + (" and its file has changed" if stored["scenario"].get(key) == wanted["scenario"].get(key) else "")
-        for key, value in stored["identity"].items()
-        if wanted["identity"].get(key) != value
+        for key in stored["identity"] | wanted["identity"]
+        if wanted["identity"].get(key) != stored["identity"].get(key)
     ]
     if list(stored["vary"]) != list(wanted["vary"]):
         differences.append(f"it varies {', '.join(stored['vary']) or 'nothing'}")
@@ -179,6 +213,6 @@ def check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: obj
         if dropped := sorted(set(had) - set(has)):
             differences.append(f"its {name} include {dropped[0]}")
     if differences:
-        raise InputError(
+        raise DifferentExperiment(
             f"{folder} holds a different experiment ({differences[0]}); name another folder with --out"
         )

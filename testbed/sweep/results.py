@@ -1,41 +1,27 @@
 """A comparison's tables, computed from its stored runs alone."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from testbed.store.assemble import SUMMARY_KEYS
-from testbed.store.run import read_json, to_csv
+from testbed.store.run import METHOD, method_of, read_csv, read_json, to_csv
+from testbed.store.summary import METRICS, SUMMARY_KEYS
 from testbed.sweep.experiment import Point, points
-from testbed.sweep.statistics import Estimate, geometric_interval
+from testbed.sweep.pairing import Pairing
+from testbed.sweep.statistics import BETTER, WORSE, Estimate, conclusions
 
-# Each metric, and whether more of it is better.
-METRICS = {
-    "fgt_mean_s": False,
-    "fgt_p80_s": False,
-    "fgt_max_s": False,
-    "throughput_mean_mbps": True,
-    "throughput_p5_mbps": True,
-    "hops_mean": False,
-}
+MODEL_FILE = "model.csv"
+_RUN_COLUMNS = ["fidelity", "status", "last_end_s", "measured_over_model", "timeout_share", "folder", "error"]
 _COMPARISON_COLUMNS = [
-    "policy",
-    "baseline",
-    "metric",
-    "ratio",
-    "ci_low",
-    "ci_high",
-    "pairs",
-    "left_out",
-    "suspect",
-    "significant",
-    "verdict",
+    *("policy", "baseline", "metric", "ratio", "ci_low", "ci_high"),
+    *("pairs", "left_out", "suspect", "significant", "verdict"),
+    *("primary", "conclusion", "basis", "assisted_ratio", "assisted_low", "assisted_high", "model_pairs"),
 ]
 
 
@@ -46,16 +32,22 @@ def _verdict(ratio: Estimate, more_is_better: bool) -> str:
         return "one seed: no interval"
     if ratio.low <= 1 + 1e-9 and ratio.high >= 1 - 1e-9:
         return "not significant"
-    return "better" if (ratio.value > 1) == more_is_better else "worse"
+    return BETTER if (ratio.value > 1) == more_is_better else WORSE
+
+
+def varied_columns(keys: Iterable[str]) -> list[str]:
+    """`flows` is also a key of the summary, so it goes by its full name."""
+    return [f"traffic.{key}" if key in SUMMARY_KEYS else key for key in keys]
+
+
+def point_columns(point: Point) -> dict[str, Any]:
+    varied = dict(point.varied)
+    named = zip(varied_columns(varied), varied.values(), strict=True)
+    return {"policy": point.policy, "seed": point.seed, **dict(named)}
 
 
 def _row(folder: Path, point: Point) -> dict[str, Any]:
-    row = {
-        "policy": point.policy,
-        "seed": point.seed,
-        **{f"vary:{key}": value for key, value in point.varied},
-    }
-    run_folder = f"runs/{point.folder_name}"
+    row, run_folder = point_columns(point), f"runs/{point.folder_name}"
     if not (folder / run_folder).is_dir():
         cause = folder / "failed" / f"{point.folder_name}.txt"
         if cause.exists():
@@ -73,8 +65,20 @@ def _row(folder: Path, point: Point) -> dict[str, Any]:
         "measured_over_model": fidelity.get("measured_over_model"),
         "timeout_share": fidelity.get("timeout_share"),
         "folder": run_folder,
-        "error": meta["error"] or "; ".join(fidelity["reasons"]) or None,
+        "error": meta["error"] or "; ".join(fidelity["reasons"] or meta.get("faults", [])) or None,
+        "method": method_of(meta),
     }  # fmt: skip
+
+
+class Variant(NamedTuple):
+    """One combination of the varied keys' values, with its usable runs and the model's."""
+
+    values: dict[str, str]
+    runs: pd.DataFrame
+    model: pd.DataFrame
+
+    def pairing(self, metric: str, policy: str, other: str) -> Pairing:
+        return Pairing.of(self.runs, self.model, metric, policy, other)
 
 
 @dataclass
@@ -82,6 +86,7 @@ class Results:
     folder: Path
     experiment: dict[str, Any]  # experiment.json
     runs: pd.DataFrame
+    model: pd.DataFrame  # the model's summaries that assist a real-TCP comparison
 
     @classmethod
     def load(cls, folder: Path) -> "Results":
@@ -90,24 +95,19 @@ class Results:
             _row(folder, point)
             for point in points(experiment["policies"], experiment["seeds"], experiment["vary"])
         ]
-        varied = [f"vary:{key}" for key in experiment["vary"]]
-        extra = [
-            "fidelity",
-            "status",
-            "last_end_s",
-            "measured_over_model",
-            "timeout_share",
-            "folder",
-            "error",
-        ]
-        runs = pd.DataFrame(rows, columns=["policy", "seed", *varied, *SUMMARY_KEYS, *extra])
-        numbers = dict.fromkeys(
-            [*SUMMARY_KEYS[2:], "last_end_s", "measured_over_model", "timeout_share"], float
+        varied = varied_columns(experiment["vary"])
+        keys = ["policy", "seed", *varied]
+        runs = pd.DataFrame(rows, columns=[*keys, *SUMMARY_KEYS, *_RUN_COLUMNS, "method"])
+        numbers = [*SUMMARY_KEYS[2:], "last_end_s", "measured_over_model", "timeout_share"]
+        runs = runs.astype(
+            dict.fromkeys(numbers, float) | dict.fromkeys(("flows", "completed", "method"), "Int64")
         )
-        runs = runs.astype(numbers | {"flows": "Int64", "completed": "Int64"})
-        results = cls(folder, experiment, runs)
-        runs.columns = ["policy", "seed", *results.varied, *SUMMARY_KEYS, *extra]
-        return results
+        older = (runs.method < runs.method.max()).fillna(False)
+        runs.loc[older, ["status", "error"]] = "superseded", "they were made by an earlier method"
+        model = pd.DataFrame(columns=[*keys, *METRICS, "wall_s"])
+        if (folder / MODEL_FILE).exists():
+            model = read_csv(folder / MODEL_FILE, ["policy", *varied])
+        return cls(folder, experiment, runs, model)
 
     @property
     def policies(self) -> list[str]:
@@ -115,8 +115,7 @@ class Results:
 
     @property
     def varied(self) -> list[str]:
-        """The varied keys' columns. `flows` is also a key of the summary, so it goes by its full name."""
-        return [f"traffic.{key}" if key in SUMMARY_KEYS else key for key in self.experiment["vary"]]
+        return varied_columns(self.experiment["vary"])
 
     @cached_property
     def usable(self) -> pd.DataFrame:
@@ -126,42 +125,62 @@ class Results:
 
     @property
     def metrics(self) -> list[str]:
-        return [metric for metric in METRICS if self.runs[metric].notna().any()]
+        return [metric for metric in METRICS if self.runs[metric].notna().any() or metric == self.primary]
 
-    def variants(self) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
-        """Each combination of the varied keys' values, with its usable runs."""
+    @cached_property
+    def primary(self) -> str:
+        """Named before the runs, except in a folder from before there was a primary metric."""
+        by_results = "fgt_p80_s" if self.runs.fgt_p80_s.notna().any() else "throughput_mean_mbps"
+        return self.experiment.get("metric") or by_results
+
+    def variants(self) -> Iterator[Variant]:
         for combination in product(*self.experiment["vary"].values()):
-            values, chosen = dict(zip(self.varied, combination, strict=True)), self.usable
+            values, runs, model = dict(zip(self.varied, combination, strict=True)), self.usable, self.model
             for key, value in values.items():
-                chosen = chosen[chosen[key] == value]
-            yield values, chosen
+                runs, model = runs[runs[key] == value], model[model[key] == value]
+            yield Variant(values, runs, model)
+
+    def _compared(self, variant: Variant, metric: str) -> Iterator[tuple[Any, ...]]:
+        (baseline, *others), runs = self.policies, variant.runs
+        pairings = [variant.pairing(metric, policy, baseline) for policy in others]
+        more_is_better = METRICS[metric].more_is_better
+        concluded = conclusions([pairing.leading for pairing in pairings], more_is_better)
+        for policy, pairing, conclusion in zip(others, pairings, concluded, strict=True):
+            ratio, assisted = pairing.plain.as_ratio(), pairing.assisted.as_ratio()
+            verdict, pairs = _verdict(ratio, more_is_better), len(pairing.real)
+            doubted = runs.seed[runs.policy.isin([policy, baseline]) & (runs.fidelity != "ok")]
+            yield (
+                *variant.values.values(),
+                *(policy, baseline, metric, *ratio),
+                *(pairs, len(self.experiment["seeds"]) - pairs, int(pairing.real.index.isin(doubted).sum())),
+                *(verdict in (BETTER, WORSE), verdict, metric == self.primary, conclusion),
+                "model-assisted" if pairing.is_assisted else "plain",
+                *assisted,
+                0 if math.isnan(assisted.value) else len(pairing.model),
+            )
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
-        rows, baseline, seeds = [], self.policies[0], len(self.experiment["seeds"])
-        for values, runs in self.variants():
-            by_policy = {policy: runs[runs.policy == policy].set_index("seed") for policy in self.policies}
-            for policy in self.policies[1:]:
-                own, base = by_policy[policy].align(by_policy[baseline], join="inner", axis=0)
-                suspect = int(((own.fidelity != "ok") | (base.fidelity != "ok")).sum())
-                for metric in self.metrics:
-                    ratios = (own[metric] / base[metric])[(own[metric] > 0) & (base[metric] > 0)]
-                    ratio = geometric_interval(ratios)
-                    verdict = _verdict(ratio, METRICS[metric])
-                    counts = (len(ratios), seeds - len(ratios), suspect)
-                    rows.append(
-                        (
-                            *values.values(),
-                            policy,
-                            baseline,
-                            metric,
-                            *ratio,
-                            *counts,
-                            verdict in ("better", "worse"),
-                            verdict,
-                        )
-                    )
+        rows = [
+            row
+            for variant in self.variants()
+            for of_policy in zip(*(self._compared(variant, metric) for metric in self.metrics), strict=True)
+            for row in of_policy
+        ]
         return pd.DataFrame(rows, columns=[*self.varied, *_COMPARISON_COLUMNS])
+
+    def widest_margin(self) -> float:
+        """Of the primary metric's leading intervals, as a share of the ratio. Infinite if one is missing."""
+        margins = [
+            variant.pairing(self.primary, policy, self.policies[0]).leading.margin
+            for variant in self.variants()
+            for policy in self.policies[1:]
+        ]
+        return max((math.expm1(margin) if margin < 700 else math.inf for margin in margins), default=0.0)
+
+    @property
+    def is_outdated(self) -> bool:
+        return bool(self.runs.method.notna().any() and self.runs.method.max() < METHOD)
 
     def warnings(self) -> list[str]:
         runs, texts = self.runs, []

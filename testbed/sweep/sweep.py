@@ -1,18 +1,26 @@
 """Does whatever runs of an experiment its folder still lacks."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from testbed import runner
 from testbed.case import Case, prepare
 from testbed.store import folder as folders
-from testbed.store.run import FORMAT, read_json, to_json
+from testbed.store.run import FORMAT, METHOD, method_of, read_json, to_json
+from testbed.store.summary import has_fgt
+from testbed.sweep.assistance import assist
 from testbed.sweep.experiment import Experiment, Point, check_same
 from testbed.sweep.results import Results
+from testbed.sweep.scales import choose_scales
+from testbed.sweep.superseded import set_aside_older_runs
 from testbed.sweep.task import Delivery
 from testbed.sweep.workers import SweepSize, Workers
 from testbed.watcher import Watcher
 from topos.errors import InputError
+
+_FIRST_SEEDS = 5  # under --precision; with fewer, an interval is too often narrow by chance
 
 
 class _OneOfMany(Watcher):
@@ -28,7 +36,8 @@ class _OneOfMany(Watcher):
         self.watcher.progress(f"{self.name}: {self.runs} runs", (self.done + share) / self.runs)
 
 
-def _check_first_seed(experiment: Experiment, missing: list[Point], watcher: Watcher) -> SweepSize:
+def _check(experiment: Experiment, missing: list[Point], watcher: Watcher) -> SweepSize:
+    """Raises the bad input that the first seed shows."""
     flows = 0
     engines: set[str] = set()
     notes: dict[str, None] = {}
@@ -41,6 +50,18 @@ def _check_first_seed(experiment: Experiment, missing: list[Point], watcher: Wat
     for note in notes:
         watcher.say(note)
     return SweepSize(len(missing), flows * len(missing), engines)
+
+
+def _primary_metric(experiment: Experiment) -> str:
+    first = (Point(experiment.policies[0], experiment.seeds[0], varied) for varied in experiment.variants())
+    have_fgt = [has_fgt(prepare(experiment.scenario(point))) for point in first]
+    if experiment.metric and experiment.metric.startswith("fgt") and not any(have_fgt):
+        raise InputError(f"--metric {experiment.metric} needs sized flows between edge switches")
+    return experiment.metric or ("fgt_p80_s" if all(have_fgt) else "throughput_mean_mbps")
+
+
+def _missing(experiment: Experiment, folder: Path) -> list[Point]:
+    return [point for point in experiment.points() if not (folder / "runs" / point.folder_name).is_dir()]
 
 
 def _store(folder: Path, point: Point, delivery: Delivery, watcher: Watcher) -> None:
@@ -82,6 +103,28 @@ def _run_missing(
         each.progress("", 0.0)
 
 
+def _take_over(experiment: Experiment, folder: Path, watcher: Watcher) -> int:
+    """Continue what the folder holds. Returns how many seeds it has begun."""
+    if not (folder / "experiment.json").exists():
+        if folders.visible_entries(folder):
+            raise InputError(
+                f"{folder} holds something other than a comparison; name another folder with --out"
+            )
+        return 0
+    stored = read_json(folder / "experiment.json")
+    check_same(stored, experiment.describe(), folder)
+    set_aside_older_runs(folder, watcher)
+    if method_of(stored) == METHOD:
+        experiment.scales = stored["scales"]
+        experiment.metric = experiment.metric or stored["metric"]
+    return max(map(experiment.seeds.index, stored["seeds"])) + 1
+
+
+def _next_count(seeds: int, margin: float, precision: float) -> int:
+    """Intervals narrow with the root of the seeds. Short steps keep a chance wide one from costing many."""
+    return max(seeds + 1, math.floor(seeds * min(1.5, (margin / precision) ** 2)))
+
+
 def sweep(
     experiment: Experiment,
     folder: Path,
@@ -92,30 +135,46 @@ def sweep(
     report: bool = True,
 ) -> Results:
     """Runs are stored one by one and whole, so after any interruption the same call does only the rest."""
-    described = {"format": FORMAT, **experiment.describe(), "include_suspect": include_suspect}
     with folders.claimed(folder):
-        if (folder / "experiment.json").exists():
-            check_same(read_json(folder / "experiment.json"), described, folder)
-        elif folders.visible_entries(folder):
-            raise InputError(
-                f"{folder} holds something other than a comparison; name another folder with --out"
-            )
-        everything = experiment.points()
-        missing = [point for point in everything if not (folder / "runs" / point.folder_name).is_dir()]
-        size = _check_first_seed(experiment, missing, watcher)
-        if len(missing) < len(everything):
-            watcher.say(f"{len(everything) - len(missing)} of {len(everything)} runs are already in {folder}")
+        experiment = replace(experiment, scales={})
+        begun = _take_over(experiment, folder, watcher)
+        experiment.metric = _primary_metric(experiment)
+        size = _check(experiment, _missing(experiment, folder), watcher)
         if "virtual" in size.engines and not workers.is_remote:
             from testbed.virtual.kernel import ensure_kernel
 
             ensure_kernel(watcher)
-        folders.write_files(folder, {"experiment.json": to_json(described).encode()})
-        try:
-            if missing:
-                _run_missing(experiment, missing, size, folder, watcher, workers)
-        finally:
-            results = Results.load(folder)
-            folders.write_files(folder, results.files())
+        if size.runs:
+            choose_scales(experiment, watcher, measure=not workers.is_remote)
+
+        def run_seeds(count: int) -> Results:
+            part = replace(experiment, seeds=experiment.seeds[:count])
+            described = {"format": FORMAT, "method": METHOD, **part.describe()}
+            described["include_suspect"] = include_suspect
+            folders.write_files(folder, {"experiment.json": to_json(described).encode()})
+            try:
+                if missing := _missing(part, folder):
+                    _run_missing(part, missing, size._replace(runs=len(missing)), folder, watcher, workers)
+                assist(Results.load(folder), part, watcher, workers)
+            finally:
+                results = Results.load(folder)
+                folders.write_files(folder, results.files())
+            return results
+
+        most, precision = len(experiment.seeds), experiment.precision
+        count = min(most, max(begun, _FIRST_SEEDS)) if precision else most
+        runs = len(experiment.points()) // most
+        if stored := runs * most - size.runs:
+            watcher.say(f"{stored} of {runs * count} runs are already in {folder}")
+        results = run_seeds(count)
+        while precision and count < most and (margin := results.widest_margin()) > precision:
+            if results.usable.groupby("policy").ngroups < len(experiment.policies):
+                watcher.say("no more seeds are run, since a policy has no usable run")
+                break
+            widest = f"the widest interval is ±{margin:.1%}" if margin < 10 else "an interval is missing"
+            watcher.say(f"after {count} seeds, {widest}")
+            count = min(most, _next_count(count, margin, precision))
+            results = run_seeds(count)
         if report:
             from testbed.report.comparison_page import comparison_page
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 from testbed.case import Case
+from testbed.faults import despite_fault
 from testbed.report.run_page import run_page
 from testbed.runner import execute
 from testbed.watcher import Watcher
@@ -41,17 +42,18 @@ def do_run(case: Case, watcher: Watcher | None = None) -> Delivery:
         with _machine_to_itself(watcher) if case.scenario.engine == "emulation" else nullcontext():
             run = execute(case, watcher)
         # Figures take far longer than a run of the model; `testbed report` draws them on request.
-        files = run.files() | run_page(run, with_figures=False).files()
+        page = despite_fault("drawing the report", lambda: run_page(run, False).files(), run.meta["faults"])
+        files = run.files() | (page or {})
     except (InputError, RunError) as error:
         log = getattr(error, "log", "")
         return Delivery({"sandbox.log": log.encode()} if log else {}, str(error))
     except Exception:
         return Delivery({}, traceback.format_exc())
     interrupted = run.status == "interrupted"
-    remark = "; ".join(run.fidelity["reasons"])
+    reasons = "; ".join(run.fidelity["reasons"])
     return Delivery(
         files,
         "interrupted" if interrupted else run.meta["error"],
         interrupted,
-        remark and f"suspect: {remark}",
+        f"suspect: {reasons}" if reasons else "; ".join(run.meta["faults"]),
     )

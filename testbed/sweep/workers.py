@@ -60,6 +60,12 @@ class Workers:
         self._client = self._client or self._stack.enter_context(cluster.connect(processes, self._scheduler))
         return cluster.map_on(self._client, work, inputs)
 
+    def map_light(
+        self, work: Callable[[_Input], _Output], inputs: Iterator[tuple[_Key, _Input]]
+    ) -> Iterator[tuple[_Key, _Output | Exception]]:
+        """For work that is not worth starting a cluster for, but uses one that is there."""
+        return self.map(work, inputs, None if self._client else 1)
+
     def run(
         self, cases: Iterator[tuple[Point, Case]], size: SweepSize, watcher: Watcher
     ) -> Iterator[tuple[Point, Delivery]]:

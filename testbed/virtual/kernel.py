@@ -9,19 +9,18 @@ import subprocess
 import sys
 from pathlib import Path
 
-from testbed.virtual.seeding import EDITS, seed_the_source
+from testbed.cache import cache_folder
+from testbed.virtual.edits import EDITS, apply_edit
 from testbed.watcher import Watcher
 from topos.errors import RunError
 
 CONFIG = Path(__file__).with_name("kernel.config")
 _TOOLS = ("make", "gcc", "flex", "bison", "bc", "tar", "xz")
 _OLDEST = (6, 8)
+# User-Mode Linux makes every call indirect for the sake of modules, which this kernel lacks.
+_COMPILER_FLAGS = "-mcmodel=small -fbuiltin -fomit-frame-pointer"
 _OBJECTS = 950  # about as many files as the build compiles; only for the progress bar
 MEND = "run `make virtual` in a checkout, or install linux-source, build-essential, flex, bison and bc"
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "multipath-testbed"
 
 
 def _version(path: Path) -> tuple[int, ...]:
@@ -39,7 +38,7 @@ def newest_source() -> Path | None:
 
 
 def _config_digest() -> str:
-    return hashlib.sha256(CONFIG.read_bytes() + repr(EDITS).encode()).hexdigest()[:8]
+    return hashlib.sha256(CONFIG.read_bytes() + repr((EDITS, _COMPILER_FLAGS)).encode()).hexdigest()[:8]
 
 
 def built_kernel() -> Path | None:
@@ -67,7 +66,7 @@ def build_problem() -> str | None:
 def _step(command: list[str], folder: Path, log: Path, watcher: Watcher, stage: str) -> None:
     # A make that started us must not lend its flags to the kernel's.
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("MAKE", "MFLAGS"))}
-    environment["KCONFIG_ALLCONFIG"] = str(CONFIG)
+    environment |= {"KCONFIG_ALLCONFIG": str(CONFIG), "KCFLAGS": _COMPILER_FLAGS}
     pipe = subprocess.PIPE
     with (
         subprocess.Popen(
@@ -111,8 +110,9 @@ def ensure_kernel(watcher: Watcher) -> Path:
                 watcher,
                 "unpacking the kernel",
             )
-            if not seed_the_source(tree):
-                watcher.say(f"Linux {version} cannot be seeded, so virtual runs will not repeat exactly")
+            for edit in EDITS:
+                if not apply_edit(edit, tree):
+                    watcher.say(f"Linux {version} does not take one of our edits, so {edit.without_it}")
             _step(["make", "ARCH=um", "allnoconfig"], tree, log, watcher, "configuring the kernel")
             _step(
                 ["make", "ARCH=um", f"-j{len(os.sched_getaffinity(0))}", "linux"],

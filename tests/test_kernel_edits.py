@@ -1,12 +1,12 @@
 from pathlib import Path
 
-from testbed.virtual.seeding import EDITS, seed_the_source
+from testbed.virtual.edits import EDITS, apply_edit
 
 
 def test_an_unknown_kernel_source_is_left_whole():
-    (known, (line, _)), (changed, _) = EDITS.items()
+    (known, (line, _)), (changed, _) = EDITS[0].changes.items()
     for name, text in ((known, line), (changed, "rewritten upstream")):
         Path(name).parent.mkdir(parents=True)
         Path(name).write_text(text)
-    assert not seed_the_source(Path())
+    assert not apply_edit(EDITS[0], Path())
     assert Path(known).read_text() == line

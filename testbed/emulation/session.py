@@ -1,0 +1,70 @@
+"""Launches a job's sandbox, in real time or in a guest, and listens to it until it ends."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+from testbed.emulation.collector import Collector
+from testbed.emulation.job import Job
+from testbed.emulation.launcher import Message, NativeLauncher
+from testbed.watcher import Watcher
+from topos.errors import RunError
+
+
+class Launcher(Protocol):
+    @property
+    def log(self) -> str: ...
+    def messages(self) -> Iterator[Message]: ...
+    def stop(self) -> None: ...
+    def close(self) -> None: ...
+    def silence_cause(self) -> str: ...
+
+
+@contextmanager
+def on_interrupt(handler: Callable[[], None]) -> Iterator[None]:
+    """Turns Ctrl-C and SIGTERM into a call, so that no message is lost halfway."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {
+        number: signal.signal(number, lambda *_: handler()) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)
+
+
+def _launch(job: Job, watcher: Watcher) -> Launcher:
+    if not job.virtual:
+        return NativeLauncher(job)
+    from testbed.virtual.launcher import VirtualLauncher
+
+    return VirtualLauncher(job, watcher)
+
+
+def collect(job: Job, watcher: Watcher) -> Collector:
+    launcher, collector = _launch(job, watcher), Collector(job)
+
+    def interrupt() -> None:
+        collector.outcome.interrupted = True
+        launcher.stop()
+
+    shown = 0.0
+    with on_interrupt(interrupt):
+        try:
+            for name, value in launcher.messages():
+                collector.hear(name, value)
+                if time.monotonic() > shown + 0.2:
+                    shown = time.monotonic()
+                    watcher.progress(collector.stage, collector.progress())
+        finally:
+            launcher.close()
+    collector.outcome.log = launcher.log
+    if not collector.ended and not collector.outcome.interrupted:
+        collector.error = RunError(launcher.silence_cause())
+    return collector

@@ -1,0 +1,79 @@
+"""A run in a few numbers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from testbed.case import Case
+from testbed.outcome import OK, Outcome
+
+
+class Metric(NamedTuple):
+    """A number of the summary by which policies can be compared."""
+
+    label: str
+    more_is_better: bool = False
+
+
+METRICS = {
+    "fgt_mean_s": Metric("mean FGT"),
+    "fgt_p80_s": Metric("80th-percentile FGT"),
+    "fgt_max_s": Metric("longest FGT"),
+    "throughput_mean_mbps": Metric("mean throughput", more_is_better=True),
+    "throughput_p5_mbps": Metric("5th-percentile throughput", more_is_better=True),
+    "hops_mean": Metric("mean hops"),
+}
+SUMMARY_KEYS = (
+    "flows",
+    "completed",
+    "fgt_mean_s",
+    "fgt_p80_s",
+    "fgt_max_s",
+    "bound_s",
+    "throughput_mean_mbps",
+    "throughput_p5_mbps",
+    "hops_mean",
+)
+
+
+def throughputs(outcome: Outcome) -> np.ndarray:
+    """Per flow, in Mb/s."""
+    seconds = outcome.end - outcome.start
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(seconds == 0, 0.0, 8e-6 * outcome.bytes / seconds)
+
+
+def hop_counts(outcome: Outcome) -> np.ndarray:
+    return np.array([np.nan if path is None else len(path) + 2 for path in outcome.last_paths()])
+
+
+def has_fgt(case: Case) -> bool:
+    return len(case.groups) > 0 and not case.flows.timed.all()
+
+
+def group_times(case: Case, outcome: Outcome, ends: np.ndarray | None = None) -> np.ndarray:
+    """Each group's FGT, or NaN if one of its flows did not finish. `ends` stand in for the measured ones."""
+    inside = case.group_of >= 0
+    starts = np.where(outcome.status == OK, outcome.start, np.nan)
+    first, last = np.full(len(case.groups), np.inf), np.full(len(case.groups), -np.inf)
+    with np.errstate(invalid="ignore"):
+        np.minimum.at(first, case.group_of[inside], starts[inside])
+        np.maximum.at(last, case.group_of[inside], (outcome.end if ends is None else ends)[inside])
+    return last - first
+
+
+def summarise(case: Case, outcome: Outcome, bound: float | None = None) -> dict[str, Any]:
+    """No figure leaves failed flows out: they count in throughput, and make the FGTs unknown."""
+    fgt = group_times(case, outcome) if has_fgt(case) else np.array([np.nan])
+    throughput, hops = throughputs(outcome), hop_counts(outcome)
+    figures = (
+        fgt.mean(),
+        np.quantile(fgt, 0.8),
+        fgt.max(),
+        bound or np.nan,
+        throughput.mean(),
+        np.quantile(throughput, 0.05),
+        np.nan if np.isnan(hops).all() else np.nanmean(hops),
+    )
+    plain = (None if np.isnan(value) else float(f"{value:.10g}") for value in figures)
+    return dict(zip(SUMMARY_KEYS, (len(case.flows), int((outcome.status == OK).sum()), *plain), strict=True))

@@ -1,0 +1,43 @@
+"""`testbed experiment`: the shipped comparisons, one after another, in one folder."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from testbed.scenario import examples_folder, read_scenario
+from testbed.store import folder as folders
+from testbed.store.run import read_json
+from testbed.sweep.experiment import DifferentExperiment, Experiment, check_same
+from testbed.sweep.results import Results
+from testbed.sweep.sweep import sweep
+from testbed.sweep.workers import Workers
+from testbed.watcher import Watcher
+
+PARTS = ("one-to-one", "all-to-all", "lognormal", "hypercube", "long-flows")
+
+
+def _experiment(name: str, engine: str) -> Experiment:
+    base, table = read_scenario(examples_folder() / "experiment" / f"{name}.toml", engine)
+    return Experiment.of(base.changed(engine=engine), table)
+
+
+def _holds_another(folder: Path, experiment: Experiment) -> bool:
+    try:
+        if (folder / "experiment.json").exists():
+            check_same(read_json(folder / "experiment.json"), experiment.describe(), folder)
+    except DifferentExperiment:
+        return True
+    return False
+
+
+def run_parts(engine: str, folder: Path, watcher: Watcher, workers: Workers) -> Iterator[tuple[str, Results]]:
+    """Comparisons of another version or engine are kept, in a folder of their own."""
+    experiments = {name: _experiment(name, engine) for name in PARTS}
+    with folders.claimed(folder):
+        if others := [name for name in PARTS if _holds_another(folder / name, experiments[name])]:
+            aside = folders.numbered_if_taken(folder / "earlier")
+            for name in (*others, "report.html", "figures"):
+                if (folder / name).exists():
+                    folders.move(folder / name, aside / name)
+            watcher.say(f"{folder} held other scenarios or another engine's runs; they are kept in {aside}")
+        for name, experiment in experiments.items():
+            yield name, sweep(experiment, folder / name, watcher, workers, report=False)
