@@ -216,7 +216,7 @@ def test_the_main_job_keeps_an_older_experiment(monkeypatch):
 @pytest.mark.virtual
 def test_the_model_narrows_a_real_tcp_interval_and_is_named():
     answer = cli(
-        "compare --engine auto --topo leaf-spine,leaves=2,rate=1G..10G --traffic one-to-one,flows=12,size=1MB "
+        "compare --engine auto --topo leaf-spine,leaves=2,rate=1G..10G --traffic one-to-one,flows=12 "
         "--policy ecmp --policy wcmp --seeds 5 --out c"
     )
     assert "engine auto: virtual" in answer.err

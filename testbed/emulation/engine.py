@@ -7,7 +7,7 @@ import numpy as np
 from testbed.case import Case
 from testbed.emulation.collector import Collector
 from testbed.emulation.fidelity import judge
-from testbed.emulation.job import Job
+from testbed.emulation.job import MOST_SAMPLES, Job
 from testbed.emulation.programs import version_of
 from testbed.emulation.scale import choose_scale
 from testbed.emulation.session import collect
@@ -22,6 +22,8 @@ from topos.errors import InputError, RunError
 MOST_HOSTS, MOST_SWITCHES, MOST_FLOWS = 1024, 400, 400_000
 # iperf3 needs two processes per flow, and is ten times slower than the agent in a guest.
 MOST_IPERF3_FLOWS = 32
+# A sample of the queues costs a guest as much as forwarding some 300 KB.
+_FEWEST_SAMPLES, _BYTES_PER_SAMPLE = 30, 5e6
 
 
 def _played_by_iperf3(case: Case) -> np.ndarray:
@@ -77,6 +79,9 @@ def run_emulation(case: Case, watcher: Watcher) -> Outcome:
     if predicted.interrupted:
         raise KeyboardInterrupt
     job.expected = predicted.sample_times[-1] * job.scaling.time
+    if job.virtual:
+        worth = predicted.bytes.sum() / job.scaling.bytes // _BYTES_PER_SAMPLE
+        job.samples = int(np.clip(worth, _FEWEST_SAMPLES, MOST_SAMPLES))
     clock = "virtual time" if job.virtual else "real time"
     watcher.say(
         f"scale {job.scale:g}: the traffic should take about {max(1, job.expected):,.0f} s of {clock}"

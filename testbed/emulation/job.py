@@ -16,6 +16,7 @@ from controllers.openflow.wiring import TCP, FlowKey, Wiring
 from testbed.case import Case
 from testbed.ports import flow_ports
 
+MOST_SAMPLES = 200
 _TOKEN_SECONDS = 0.002
 _COUNTER_REFRESH = (0.1, 0.5)  # the least that Open vSwitch allows, and its default
 _LENGTH = struct.Struct("!Q")
@@ -27,6 +28,7 @@ class Job:
     scale: float
     by_iperf3: np.ndarray  # per flow
     expected: float = 0.0  # real seconds of traffic, as the model predicts
+    samples: int = MOST_SAMPLES  # of the queues, over that time
     virtual: bool = False
     shell: bool = False
     folder: str = field(default_factory=os.getcwd)  # a user's policy may read files from there

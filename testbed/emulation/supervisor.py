@@ -24,10 +24,9 @@ from testbed.virtual.seeding import await_whole_second
 from topos.errors import RunError
 from traffic.transfer import Measured
 
-_SAMPLES = 200
 _LEAST_SAMPLE_GAP = 0.05
 _TRACER_GAP = 0.02
-_RULE_COUNTS = 20
+_SAMPLES_PER_RULE_COUNT = 10
 _PATIENCE = 600.0  # for one step of the set-up
 _HEAD_START = 0.02
 
@@ -131,8 +130,9 @@ class Supervisor:
 
     def _play(self) -> None:
         job, changes = self.job, deque(self.job.case.changes)
-        gap = max(_LEAST_SAMPLE_GAP, job.expected / _SAMPLES)
-        count_gap = max(1.0, job.expected / _RULE_COUNTS)
+        gap = max(_LEAST_SAMPLE_GAP, job.expected / job.samples)
+        counts = job.samples / _SAMPLES_PER_RULE_COUNT
+        count_gap = max(1.0, job.expected / counts)
         last_group_start = max((group.start for group in job.case.groups), default=0.0) * job.scaling.time
         next_sample, next_count = gap, count_gap
         while ("agent", "finished") not in self._heard and not self.should_stop():
@@ -143,14 +143,14 @@ class Supervisor:
                     self.controller.send("rate", change._replace(up=None))
             if next_sample <= self.clock():
                 self.emit("sample", self._sample())
-                gap = max(gap, self.clock() / _SAMPLES / 2)
+                gap = max(gap, self.clock() / job.samples / 2)
                 next_sample = self.clock() + gap
             # Each change of rules makes the switch check its whole cache, so free in bulk when none waits.
             if self._ended_groups and (self.clock() <= last_group_start + 1 or next_count <= self.clock()):
                 self._free_groups()
             if next_count <= self.clock():
                 self.controller.send("count rules", self.clock() / job.scaling.time)
-                next_count = self.clock() + max(count_gap, self.clock() / _RULE_COUNTS / 2)
+                next_count = self.clock() + max(count_gap, self.clock() / counts / 2)
             if self.clock() > job.timeout:
                 raise RunError(f"the timeout of {job.timeout / job.scaling.time:g} s passed")
             next_change = changes[0].time * job.scaling.time if changes else math.inf

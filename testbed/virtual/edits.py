@@ -31,6 +31,50 @@ _MAP_AHEAD = """
 				break;
 		}"""
 
+# The clock moves only inside the kernel, which leaves its reading at the end of the vDSO's page on the way out.
+_VDSO_CALL = "*ts)\n{\n\tlong ret;"
+_READ_CLOCK = """
+	asm("lea 0(%%rip), %0" : "=r" (ret));
+	if ((unsigned int)clock <= CLOCK_MONOTONIC) {
+		ret = ((volatile long *)((ret | 4095) + 1))[clock - 2];
+		ts->tv_sec = ret / 1000000000;
+		ts->tv_nsec = ret % 1000000000;
+		return 0;
+	}"""
+_VDSO_FILLED = "copy_page(page_address(um_vdso), vdso_start);"
+_FIND_CLOCK = "\n\t{ extern s64 *um_clock; um_clock = page_address(um_vdso) + PAGE_SIZE - 16; }"
+_LEAVE_KERNEL = "void interrupt_end(void)\n{"
+_WRITE_CLOCK = """s64 *um_clock;
+static void pending_work(void);
+
+void interrupt_end(void)
+{
+	unsigned long flags;
+
+	pending_work();
+	local_irq_save(flags);
+	um_clock[CLOCK_MONOTONIC] = ktime_get();
+	um_clock[CLOCK_REALTIME] = ktime_get_real();
+	local_irq_restore(flags);
+}
+
+static void pending_work(void)
+{"""
+
+_SYSCALL_KNOWN = "syscall = UPT_SYSCALL_NR(r);"
+_REST_IF_SPINNING = """
+	{
+		extern void usleep_range_state(unsigned long, unsigned long, unsigned int);
+		static int polls;
+
+		if (syscall != __NR_pselect6 && syscall != __NR_poll && syscall != __NR_epoll_wait)
+			polls = 0;
+		else if (++polls > 64 && syscall == __NR_pselect6)
+			usleep_range_state(500, 500, TASK_UNINTERRUPTIBLE);
+		else
+			ktime_get(); /* which moves the clock a little */
+	}"""
+
 EDITS = (
     Edit(
         "virtual runs will not repeat exactly",
@@ -50,6 +94,16 @@ EDITS = (
     Edit(
         "virtual runs will start more slowly",
         {"arch/um/kernel/trap.c": (_FAULT_HANDLED, _FAULT_HANDLED + _MAP_AHEAD)},
+    ),
+    # A system call costs as much. Most are reads of the clock, and iperf3 spins on select() while it waits.
+    Edit(
+        "virtual runs will be slower, with iperf3 many times",
+        {
+            "arch/x86/um/vdso/um_vdso.c": (_VDSO_CALL, _VDSO_CALL + _READ_CLOCK),
+            "arch/x86/um/vdso/vma.c": (_VDSO_FILLED, _VDSO_FILLED + _FIND_CLOCK),
+            "arch/um/kernel/process.c": (_LEAVE_KERNEL, _WRITE_CLOCK),
+            "arch/um/kernel/skas/syscall.c": (_SYSCALL_KNOWN, _SYSCALL_KNOWN + _REST_IF_SPINNING),
+        },
     ),
 )
 
