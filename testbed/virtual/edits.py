@@ -31,7 +31,7 @@ _MAP_AHEAD = """
 				break;
 		}"""
 
-# The clock moves only inside the kernel, which leaves its reading at the end of the vDSO's page on the way out.
+# The clock moves only inside the kernel, which on its way out leaves the time at the end of the vDSO's page.
 _VDSO_CALL = "*ts)\n{\n\tlong ret;"
 _READ_CLOCK = """
 	asm("lea 0(%%rip), %0" : "=r" (ret));
