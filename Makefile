@@ -4,7 +4,7 @@ ENGINE ?= auto
 export VENV
 BIN := $(VENV)/bin
 
-.PHONY: experiment test lint bench virtual setup lock
+.PHONY: experiment test test-quick lint bench virtual setup lock
 
 experiment: setup  ## Compare the policies on real TCP; run again, it does only what is missing
 ifneq ($(filter auto virtual,$(ENGINE)),)
@@ -12,15 +12,25 @@ ifneq ($(filter auto virtual,$(ENGINE)),)
 endif
 	@$(BIN)/testbed experiment --engine $(ENGINE) --out "$(OUT)"
 
-test:  ## Run the tests; pass pytest's arguments in ARGS
+test:  ## Run all tests, with coverage; pass pytest's arguments in ARGS
 	@scripts/setup.sh dev
+ifdef ARGS
 	$(BIN)/pytest $(ARGS)
+else
+	$(BIN)/pytest -n auto -m "not emulation" --cov --cov-report=
+	$(BIN)/pytest -m emulation --cov --cov-append  # real time needs the machine to itself
+endif
+
+test-quick:  ## The tests that need no root, Open vSwitch or kernel
+	@scripts/setup.sh dev python-only
+	$(BIN)/pytest -n auto -m "not (emulation or virtual or slow)" $(ARGS)
 
 lint:
-	@scripts/setup.sh dev
+	@scripts/setup.sh dev python-only
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench:  ## Measure speed and memory against peers; name benchmarks in ARGS
 	@scripts/setup.sh bench virtual

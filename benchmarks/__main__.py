@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 from benchmarks import controller, model, network, policies, tiny, virtual
-from topos.errors import RunError, unknown
+from inputs.errors import RunError, unknown
 
 BENCHMARKS = {
     "setup": network.setup,

@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.measuring import Result, faster, run_command, within_memory
 from benchmarks.simgrid_peer import simgrid_ends
-from testbed.case import prepare
-from testbed.model.engine import run_model
-from testbed.scenario import Scenario
+from testbed.engines.model.simulation import run_model
+from testbed.scenario.case import prepare
+from testbed.scenario.keys import Scenario
 
 _TOPO = "fat-tree,k=8,rate=1G..10G"
 

@@ -6,21 +6,21 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.measuring import Result, faster, run_command, within_memory
-from testbed.case import prepare
-from testbed.emulation.engine import make_job
-from testbed.emulation.launcher import in_namespaces, require_emulation
-from testbed.emulation.session import collect
-from testbed.scenario import Scenario
-from testbed.watcher import Watcher
+from testbed.engines.emulation.engine import Emulation
+from testbed.engines.emulation.launcher import NativeLauncher, in_namespaces, require_emulation
+from testbed.engines.sandbox.session import collect
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import prepare
+from testbed.scenario.keys import Scenario
 
 
 def setup() -> Iterator[Result]:
     """Ours also starts Python, Open vSwitch and the controller, finds every link, and sends one flow."""
-    job = make_job(
+    job = Emulation().make_job(
         prepare(Scenario(topo="fat-tree,k=8", traffic="one-to-one,flows=1,size=1KB", scale=10)), Watcher()
     )
     began = time.perf_counter()
-    if error := collect(job, Watcher()).error:
+    if error := collect(job, NativeLauncher(job), Watcher()).error:
         raise error
     ours = time.perf_counter() - began
     command = in_namespaces(sys.executable, "-B", "-m", "benchmarks.stock_mininet", "fat-tree,k=8")

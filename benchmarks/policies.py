@@ -11,8 +11,8 @@ from benchmarks.measuring import Result, faster, run_command, within_memory
 from controllers.catalog import build_policy
 from controllers.group_scheduler import GroupScheduler
 from controllers.policy import Flow, PathPolicy, SplitPolicy
-from testbed.case import prepare
-from testbed.scenario import Scenario
+from testbed.scenario.case import prepare
+from testbed.scenario.keys import Scenario
 from topos.catalog import build_topology
 
 _FLOWS, _PARTS = 1_000_000, 10

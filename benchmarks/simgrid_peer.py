@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controllers.network import Path as LinkPath
-from testbed.case import Case
-from topos.units import PAYLOAD_SHARE
+from inputs.units import PAYLOAD_SHARE
+from testbed.scenario.case import Case
 
 SYSTEM_PYTHON = "/usr/bin/python3"  # Debian's python3-simgrid installs there
 

@@ -9,8 +9,8 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch
 from mininet.topo import Topo
 
-from testbed.emulation.ovs import OpenVSwitch
-from testbed.emulation.programs import call
+from testbed.engines.sandbox.inside.ovs import OpenVSwitch
+from testbed.engines.sandbox.programs import call
 from topos.catalog import build_topology
 
 

@@ -7,8 +7,8 @@ from importlib.metadata import EntryPoint, entry_points
 from controllers.guard import guarded
 from controllers.network import Network
 from controllers.policy import PathPolicy, SplitPolicy
-from topos.errors import InputError
-from topos.spec import Spec, random_stream
+from inputs.errors import InputError
+from inputs.spec import Spec, random_stream
 from topos.topology import Topology
 
 # Loaded by name, so that a run imports only what its own policy needs.

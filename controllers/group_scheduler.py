@@ -6,7 +6,8 @@ from numbers import Integral
 
 from controllers.guard import PolicyError, guarded
 from controllers.network import LinkChange, Network
-from controllers.policy import Group, Split, SplitPolicy, Splits
+from controllers.policy import SplitPolicy
+from controllers.splits import Group, Split, Splits
 from controllers.tables import Tables
 
 

@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from topos.errors import InputError, RunError
+from inputs.errors import InputError, RunError
 
 _T = TypeVar("_T")
 

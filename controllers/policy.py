@@ -1,19 +1,16 @@
 """The policy interface: events in, decisions out. Every value is in the scenario's own units."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from controllers.network import Network, Path
-from topos.spec import Params
-
-if TYPE_CHECKING:
-    from controllers.tables import Tables
+from controllers.splits import Group, Split
+from controllers.tables import Tables
+from inputs.spec import Params
 
 
 @dataclass(eq=False, slots=True)
@@ -24,53 +21,6 @@ class Flow:
     src_switch: str
     dst_switch: str
     rate: float | None = None  # the demand in bit/s, where the scenario declares one
-
-
-@dataclass(eq=False, slots=True)
-class Group:
-    """The flows from one edge switch to another, with the bytes and the start that the scenario declares."""
-
-    id: int
-    src_switch: str
-    dst_switch: str
-    demand: float
-    start: float = 0.0
-
-
-class SuffixRule(NamedTuple):
-    """Flows whose hash ends in the `bits`-bit `value` take `link`. The longest suffix wins."""
-
-    value: int
-    bits: int
-    link: int
-
-
-class Split(NamedTuple):
-    """A group's next hops at one switch, with integer weights."""
-
-    links: tuple[int, ...]
-    weights: tuple[int, ...]
-    suffix_rules: tuple[SuffixRule, ...] = ()  # wildcard rules that give the weights in fewer entries
-
-    @property
-    def entries(self) -> int:
-        return len(self.suffix_rules) or sum(self.weights)
-
-    @property
-    def shares(self) -> list[float]:
-        total = sum(self.weights)
-        return [weight / total for weight in self.weights]
-
-    def link_for(self, hashed: int) -> int:
-        """The link that a switch's entries give a flow with this hash."""
-        slot = hashed % sum(self.weights)
-        if self.suffix_rules:
-            matching = (rule for rule in self.suffix_rules if slot % (1 << rule.bits) == rule.value)
-            return max(matching, key=lambda rule: rule.bits).link
-        return self.links[bisect_right(list(accumulate(self.weights)), slot)]
-
-
-Splits = dict[str, Split]  # by switch
 
 
 class Counters(NamedTuple):
@@ -115,7 +65,7 @@ class SplitPolicy(Policy):
 
     @abstractmethod
     def split(
-        self, groups: Sequence[Group], tables: "Tables"
+        self, groups: Sequence[Group], tables: Tables
     ) -> Iterable[Mapping[str, Split | Mapping[int, int]]]:
         """For each arriving group, in order: `{switch: {link: weight}}` where it has a choice."""
 

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from controllers.network import Network
-from controllers.policy import Group, Splits
-from topos.errors import InputError
+from controllers.splits import Group, Splits
+from inputs.errors import InputError
 
 
 class Tables:

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Installs what a make target lacks, and nothing else. The Makefile and the Vagrantfile both call it.
-#   setup.sh [dev] [virtual] [bench]
+#   setup.sh [dev] [virtual] [bench] [python-only]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
@@ -31,15 +31,18 @@ install_packages() {
 
 . scripts/kernel-source.sh
 
-if ! command -v dpkg-query >/dev/null; then
-  echo "This is not Debian or Ubuntu. Use 'vagrant up', or 'pip install .' for --engine model alone." >&2
-  exit 1
+if ! wanted python-only; then
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian or Ubuntu. Use 'vagrant up', or 'pip install .' for --engine model alone." >&2
+    exit 1
+  fi
+  install_packages ca-certificates make python3-venv mininet openvswitch-switch iperf3 iproute2 iputils-ping
+  if wanted dev || wanted bench; then install_packages python3-simgrid git; fi
+  if wanted bench; then install_packages libns3-dev libgsl-dev libsqlite3-dev g++; fi
+  if wanted virtual && [ "$(uname -m)" = x86_64 ]; then install_kernel_source; fi
+elif command -v dpkg-query >/dev/null && ! "${PYTHON:-/usr/bin/python3}" -c 'import ensurepip' 2>/dev/null; then
+  install_packages ca-certificates python3-venv
 fi
-
-install_packages ca-certificates make python3-venv mininet openvswitch-switch iperf3 iproute2 iputils-ping
-if wanted dev || wanted bench; then install_packages python3-simgrid git; fi
-if wanted bench; then install_packages libns3-dev libgsl-dev libsqlite3-dev g++; fi
-if wanted virtual && [ "$(uname -m)" = x86_64 ]; then install_kernel_source; fi
 
 extra=$(if wanted dev; then echo "[dev]"; fi)
 stamp="$venv/.installed$extra"

@@ -4,19 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from controllers.policy import Counters, Flow, Group, PathPolicy, SplitPolicy
+    from controllers.policy import Counters, Flow, PathPolicy, SplitPolicy
+    from controllers.splits import Group
+    from inputs.errors import InputError, RunError
+    from inputs.spec import Params
     from testbed.api import compare, load, load_comparison, run
     from testbed.store.run import Run
-    from topos.errors import InputError, RunError
-    from topos.spec import Params
 
 # Imported on first use, so that `testbed --help` does not wait for pandas.
 _HOMES = {
-    "controllers.policy": ["Counters", "Flow", "Group", "PathPolicy", "SplitPolicy"],
+    "controllers.policy": ["Counters", "Flow", "PathPolicy", "SplitPolicy"],
+    "controllers.splits": ["Group"],
     "testbed.api": ["compare", "load", "load_comparison", "run"],
     "testbed.store.run": ["Run"],
-    "topos.errors": ["InputError", "RunError"],
-    "topos.spec": ["Params"],
+    "inputs.errors": ["InputError", "RunError"],
+    "inputs.spec": ["Params"],
 }
 __all__ = [
     "Counters",

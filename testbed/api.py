@@ -6,21 +6,24 @@ from typing import Any
 
 import pandas as pd
 
-from testbed import runner
-from testbed.case import prepare
-from testbed.engine_choice import settle_engine
-from testbed.scenario import read_scenario
+from testbed.engines.catalog import engine_named, settle_engine
+from testbed.engines.watcher import Watcher
+from testbed.report.run_page import tables_report, whole_report
+from testbed.scenario.case import prepare
+from testbed.scenario.files import read_scenario
+from testbed.store import runner
 from testbed.store.run import Run
 from testbed.sweep.experiment import Experiment
 from testbed.sweep.results import Results
-from testbed.watcher import Watcher
 
 
 def run(scenario: str | Path | None = None, *, out: str | Path | None = None, **keys: Any) -> Run:
     """Run a scenario file, with `keys` overriding it. Without `out`, nothing is written."""
     case = prepare(settle_engine(read_scenario(scenario)[0].changed(**keys), Watcher()))
-    runner.check(case)
-    result = runner.run_into(case, Path(out), Watcher()) if out else runner.execute(case, Watcher())
+    engine_named(case.scenario.engine).check(case)
+    result = (
+        runner.run_into(case, Path(out), Watcher(), whole_report) if out else runner.execute(case, Watcher())
+    )
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return result
@@ -39,6 +42,7 @@ def compare(
     **keys: Any,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Do what `testbed compare` does. Returns the frames of `runs.csv` and `comparison.csv`."""
+    from testbed.report.redraw import redraw
     from testbed.sweep.sweep import sweep
     from testbed.sweep.workers import Workers
 
@@ -46,7 +50,8 @@ def compare(
     table = table.changed(policies=policies, seeds=seeds, vary=vary, metric=metric, precision=precision)
     base = settle_engine(base.changed(**keys), Watcher())
     with Workers(jobs) as workers:
-        results = sweep(Experiment.of(base, table), Path(out), Watcher(), workers)
+        results = sweep(Experiment.of(base, table), Path(out), Watcher(), workers, tables_report)
+    redraw(results.folder)
     return results.runs, results.comparison
 
 

@@ -4,6 +4,8 @@ from functools import cache
 import pytest
 from hypothesis import HealthCheck, settings
 
+from testbed.engines.catalog import engine_named
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -11,28 +13,15 @@ settings.load_profile("seeded")
 
 
 @cache
-def emulation_problem():
-    from testbed.cli.doctor import check_emulation
-
-    found = check_emulation()
-    return None if found["ok"] else found["detail"]
-
-
-@cache
-def virtual_problem():
-    from testbed.cli.doctor import check_virtual
-    from testbed.virtual.kernel import built_kernel
-
-    found = check_virtual()
-    if not found["ok"]:
-        return found["detail"]
-    return None if built_kernel() else "its kernel is not built; run `make virtual`"
+def problem_with(engine):
+    ok, detail = engine_named(engine).readiness()
+    return None if ok and "will be built" not in detail else detail
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("emulation") and (problem := emulation_problem()):
+    if item.get_closest_marker("emulation") and (problem := problem_with("emulation")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no emulation: {problem}")
-    if item.get_closest_marker("virtual") and (problem := virtual_problem()):
+    if item.get_closest_marker("virtual") and (problem := problem_with("virtual")):
         pytest.skip(f"no virtual engine: {problem}")
 
 

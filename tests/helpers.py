@@ -14,8 +14,8 @@ import pytest
 
 import testbed
 from testbed import cli as testbed_cli
-from testbed.case import prepare
-from testbed.scenario import Scenario
+from testbed.scenario.case import prepare
+from testbed.scenario.keys import Scenario
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"

@@ -24,6 +24,7 @@ def as_case(page):
 
 
 @pytest.mark.parametrize("page", [as_case(page) for page in PAGES if blocks(page)])
+@pytest.mark.slow
 def test_examples(page):
     for kind, code in blocks(page):
         if saved_as := re.match(r"# (\S+\.(py|toml))\n", code):

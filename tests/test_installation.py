@@ -1,30 +1,66 @@
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+import matplotlib
+import pytest
 from helpers import ROOT
 
 
-def test_the_wheel_has_every_file_and_works_outside_the_checkout():
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()],
-        cwd=ROOT,
-        check=True,
-        capture_output=True,
-    )
-    (wheel,) = Path().glob("*.whl")
-    zipfile.ZipFile(wheel).extractall("site")
-    assert Path("site/testbed/virtual/kernel.config").exists()
-    code = (
-        "import testbed; print(testbed.__file__, testbed.run('link-failure', engine='model', out='r').status)"
-    )
-    printed = subprocess.check_output(
-        [sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": "site"}, text=True
-    )
-    assert printed.split() == [str(Path("site/testbed/__init__.py").resolve()), "complete"]
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
+    return folder / "site"
+
+
+def run_installed(site, keys, **environment):
+    code = f"import testbed; print(testbed.__file__, testbed.run(out='r', **{keys!r}).status)"
+    environment = os.environ | {"PYTHONPATH": str(site)} | environment
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed.split() == [str(site / "testbed/__init__.py"), "complete"]
     assert Path("r/report.html").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "engine",
+    ["model", *(pytest.param(name, marks=getattr(pytest.mark, name)) for name in ("virtual", "emulation"))],
+)
+def test_the_wheel_runs_a_shipped_scenario_outside_the_checkout(site, engine):
+    run_installed(
+        site, {"scenario": "one-to-one", "traffic": "one-to-one,flows=2,size=9KB", "engine": engine}
+    )
+
+
+@pytest.mark.slow
+def test_an_install_with_nowhere_to_keep_compiled_code(site):
+    """Files stand where numba would make its folders, which stops root too."""
+    shutil.copytree(site, "locked", ignore=shutil.ignore_patterns("__pycache__"))
+    Path("locked/testbed/engines/model/__pycache__").touch()
+    keys = {"engine": "model", "traffic": "all-to-all"}
+    run_installed(
+        Path("locked").resolve(), keys, XDG_CACHE_HOME="/dev/null", MPLCONFIGDIR=matplotlib.get_cachedir()
+    )
+
+
+@pytest.mark.slow
+def test_the_contracts_catch_an_import_that_runs_backwards(site):
+    shutil.copytree(site, "tree")
+    shutil.copy(ROOT / "pyproject.toml", "tree")
+    Path("tree/testbed/report/astray.py").write_text("def draw():\n    import testbed.papers.claims\n")
+    done = subprocess.run(
+        [Path(sys.executable).with_name("lint-imports")], cwd="tree", capture_output=True, text=True
+    )
+    assert (done.returncode, "testbed.report is not allowed to import testbed.papers" in done.stdout) == (
+        1,
+        True,
+    )
 
 
 def test_a_package_registers_a_policy_by_entry_point():
@@ -41,17 +77,3 @@ def test_a_package_registers_a_policy_by_entry_point():
         ).strip()
         == "4"
     )
-
-
-def test_imports_point_one_way():
-    allowed = {"topos": [], "traffic": ["topos"], "controllers": ["topos", "traffic"]}
-    for package, below in allowed.items():
-        for path in (ROOT / package).rglob("*.py"):
-            imported = {
-                line.split()[1].split(".")[0]
-                for line in path.read_text().splitlines()
-                if line.strip().startswith(("from ", "import "))
-            }
-            assert imported & {*allowed, "testbed"} <= {package, *below}, path
-            if package == "controllers" and "openflow" not in path.parts:
-                assert not imported & {"mininet", "os_ken", "time", "random"}, path

@@ -1,1 +1,1 @@
-"""Topologies as data: generated families, file readers and units."""
+"""Topologies as data, from a family or from a file."""

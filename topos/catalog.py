@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from topos.family import Family
-from topos.fat_tree import FatTree
-from topos.hypercube import Hypercube
-from topos.imported import FileOptions
-from topos.leaf_spine import LeafSpine
-from topos.link_list import read_link_list
-from topos.mininet_topo import build_from_class
-from topos.spec import Params, Spec
+from inputs.spec import Params, Spec
+from topos.families.family import Family
+from topos.families.fat_tree import FatTree
+from topos.families.hypercube import Hypercube
+from topos.families.leaf_spine import LeafSpine
+from topos.families.waxman import Waxman
+from topos.files.draft import FileOptions
+from topos.files.link_list import read_link_list
+from topos.files.mininet_topo import build_from_class
 from topos.topology import Topology
-from topos.waxman import Waxman
 
 FAMILIES: dict[str, type[Family]] = {
     "fat-tree": FatTree,
@@ -45,7 +45,7 @@ def build_topology(text: str, seed: int = 1, custom: CustomTopos | None = None) 
         return params.build(seed)
     assert isinstance(params, FileOptions)
     if Path(spec.name).suffix.lower() in GRAPH_SUFFIXES:
-        from topos.graph_files import read_graph
+        from topos.files.graphs import read_graph
 
         return read_graph(spec.name).finish(params, seed)
     return read_link_list(spec.name, params).finish(params, seed)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from topos import limits
-from topos.errors import InputError, unknown
+from inputs import limits
+from inputs.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import networkx as nx

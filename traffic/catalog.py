@@ -1,15 +1,15 @@
 """The name table of traffic patterns, and the way from a spec to a flow list."""
 
-from topos.spec import Params, Spec
+from inputs.spec import Params, Spec
 from topos.topology import Topology
-from traffic.bulk import AllToAll, Incast, OneToOne
-from traffic.flow_list import read_flow_list
+from traffic.files.flow_list import read_flow_list
 from traffic.flows import Flows
-from traffic.lognormal import Lognormal
-from traffic.pairings import Permutation, Staggered, Stride
-from traffic.pattern import Pattern
-from traffic.poisson import Poisson
-from traffic.random_senders import RandomSenders
+from traffic.patterns.bulk import AllToAll, Incast, OneToOne
+from traffic.patterns.lognormal import Lognormal
+from traffic.patterns.pairings import Permutation, Staggered, Stride
+from traffic.patterns.pattern import Pattern
+from traffic.patterns.poisson import Poisson
+from traffic.patterns.random_senders import RandomSenders
 
 PATTERNS: dict[str, type[Pattern]] = {
     "one-to-one": OneToOne,

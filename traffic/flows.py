@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from topos.errors import InputError
+from inputs import limits
+from inputs.errors import InputError
 from topos.topology import Topology
 
 
@@ -96,3 +97,7 @@ class Flows:
                 f"no path from {src} (on {topology.edge_of[src]}) to {dst} (on {topology.edge_of[dst]}): "
                 f"{len(apart)} flow(s) join parts of the topology that are not connected"
             )
+
+
+def check_flow_count(count: float) -> None:
+    limits.check_limit(count, limits.FLOWS, "flows")

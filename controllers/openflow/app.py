@@ -15,7 +15,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from controllers.openflow.control import PacketIn
 from controllers.openflow.controller import Controller
-from topos.errors import RunError
+from inputs.errors import RunError
 
 _REPLIES = [
     ofp_event.EventOFPPortStatsReply,

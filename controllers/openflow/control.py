@@ -13,7 +13,8 @@ from controllers.openflow import rules
 from controllers.openflow.channel import Channel, Replies
 from controllers.openflow.forwarding import Forwarding
 from controllers.openflow.wiring import FlowKey, Wiring
-from controllers.policy import Flow, Group
+from controllers.policy import Flow
+from controllers.splits import Group
 
 
 class Scaling(NamedTuple):

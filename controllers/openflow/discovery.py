@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from controllers.openflow import packets, rules
 from controllers.openflow.channel import Channel
 from controllers.openflow.wiring import Wiring
-from topos.errors import RunError
+from inputs.errors import RunError
 
 Port = tuple[int, int]  # (dpid, port number)
 

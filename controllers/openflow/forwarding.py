@@ -10,7 +10,8 @@ from controllers.openflow.channel import Channel
 from controllers.openflow.hashing import hash_bases
 from controllers.openflow.rules import CLASSIFY, DEFAULT, EQUAL, MULTIPATH, ROUTE, Match
 from controllers.openflow.wiring import FIRST_SOURCE_PORT, SOURCE_PORT_MASK, TCP, FlowKey, Wiring
-from controllers.policy import Flow, Group, Split, Splits
+from controllers.policy import Flow
+from controllers.splits import Group, Split, Splits
 
 # Priorities in the ROUTE table.
 _FLOW, _GROUP, _LOCAL, _NEW, _PASSING = 50, 40, 30, 20, 10

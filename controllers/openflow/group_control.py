@@ -13,7 +13,8 @@ from controllers.openflow import packets
 from controllers.openflow.channel import Channel
 from controllers.openflow.control import Control, PacketIn, Setting
 from controllers.openflow.forwarding import group_cookie
-from controllers.policy import Counters, Group, SplitPolicy, Splits
+from controllers.policy import Counters, SplitPolicy
+from controllers.splits import Group, Splits
 
 _IDLE_SECONDS = 30  # ends a group that was not declared
 _UNDECLARED_DEMAND = 1e6  # any value does, as long as all groups have the same

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.openflow.wiring import TCP
-from topos.spec import random_stream
+from inputs.spec import random_stream
 
 _FIELDS = np.dtype(
     {

@@ -13,7 +13,7 @@ from controllers.openflow.control import Setting
 from controllers.openflow.controller import Controller
 from controllers.openflow.flow_control import FlowControl
 from controllers.openflow.group_control import GroupControl
-from topos.errors import RunError
+from inputs.errors import RunError
 
 _PROBE_GAP = 0.5
 _DISCOVERY_SECONDS = 20.0

@@ -10,7 +10,7 @@ from controllers.network import Path
 from controllers.policies.demand import natural_demands
 from controllers.policies.ledger import SLACK, Criterion, Ledger
 from controllers.policy import Flow, PathPolicy
-from topos.spec import Params
+from inputs.spec import Params
 
 _STALE_SHARE = 0.1  # estimates are redone when this share of the unpaced flows has come or gone
 

@@ -6,7 +6,7 @@ from controllers.network import Path
 from controllers.policies.demand import natural_demands
 from controllers.policies.ledger import SLACK, Ledger
 from controllers.policy import Counters, Flow, PathPolicy
-from topos.spec import Duration, Params, default
+from inputs.spec import Duration, Params, default
 
 
 class HederaParams(Params):

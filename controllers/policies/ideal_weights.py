@@ -9,9 +9,9 @@ import numpy as np
 
 from controllers.network import Network
 from controllers.policies.sharing import TableSharingPolicy
-from controllers.policy import Group, Split, Splits
+from controllers.splits import Group, Split, Splits
 from controllers.tables import Tables
-from topos.spec import Params
+from inputs.spec import Params
 
 Ideal = tuple[float, ...]
 

@@ -12,9 +12,9 @@ from pydantic import Field
 from controllers.policies.apportion import apportion
 from controllers.policies.joint_relaxation import Shares, balance
 from controllers.policies.sharing import TableSharingPolicy
-from controllers.policy import Group, Split, Splits
+from controllers.splits import Group, Split, Splits
 from controllers.tables import Tables
-from topos.spec import Params
+from inputs.spec import Params
 
 _ROUNDING_PASSES = 4
 _ROUNDING_WORK = 8_000  # group passes, after which a large batch keeps the rounding that it has

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.network import Network
-from controllers.policy import Group
+from controllers.splits import Group
 
 Shares = dict[str, dict[int, float]]  # by switch, in order from the source, then by link
 _STEPS = 120

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from topos.errors import RunError
+from inputs.errors import RunError
 from topos.topology import Topology
 
 _MOST_ROUNDS = 200_000

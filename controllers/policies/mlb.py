@@ -9,9 +9,9 @@ from pydantic import Field
 
 from controllers.policies.logit import CostGraph, LogitRouting, cut_loops, first_true, numbered_ends
 from controllers.policy import Counters, Flow, PathPolicy
-from topos import limits
-from topos.errors import InputError
-from topos.spec import Duration, Params, default
+from inputs import limits
+from inputs.errors import InputError
+from inputs.spec import Duration, Params, default
 
 _MOST_SWITCHES = 2000  # W is a dense matrix
 

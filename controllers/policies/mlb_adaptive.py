@@ -12,7 +12,7 @@ from controllers.network import Path
 from controllers.policies.logit import first_true
 from controllers.policies.mlb import LogitParams, LogitPolicy
 from controllers.policy import Counters, Flow
-from topos.spec import Count, Duration, default
+from inputs.spec import Count, Duration, default
 
 
 class AdaptiveParams(LogitParams):

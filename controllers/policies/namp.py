@@ -5,9 +5,9 @@ from typing import Literal
 
 from controllers.policies.apportion import apportion
 from controllers.policies.sharing import TableSharingPolicy
-from controllers.policy import Group, Split, Splits
+from controllers.splits import Group, Split, Splits
 from controllers.tables import Tables
-from topos.spec import Params
+from inputs.spec import Params
 
 
 class NampParams(Params):

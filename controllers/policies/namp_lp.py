@@ -13,8 +13,8 @@ from scipy.sparse import csr_array
 
 from controllers.group_scheduler import split_at
 from controllers.network import Network
-from controllers.policy import Group, Split, Splits
-from topos.errors import RunError
+from controllers.splits import Group, Split, Splits
+from inputs.errors import RunError
 
 
 def apportion_by_lp(problems: Sequence[tuple[Sequence[float], int]], least: int = 0) -> list[list[int]]:

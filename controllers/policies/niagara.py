@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers.policies.ideal_weights import Ideal, IdealParams, IdealWeightPolicy, leave_out_lightest
 from controllers.policies.niagara_suffix import suffix_curve, suffix_split
-from controllers.policy import Split
+from controllers.splits import Split
 
 Curve = list[tuple[int, float]]  # (entries, imbalance), each better than the one before
 _MOST_ENTRIES = 1024  # per group; the imbalance is then far below what hashing flows can resolve

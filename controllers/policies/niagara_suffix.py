@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from controllers.policies.ideal_weights import Ideal
-from controllers.policy import Split, SuffixRule
+from controllers.splits import Split, SuffixRule
 
 BITS = 16
 _SLOTS = 1 << BITS

@@ -9,7 +9,8 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from controllers.policy import Group, SplitPolicy
+from controllers.policy import SplitPolicy
+from controllers.splits import Group
 from controllers.tables import Tables
 
 Portion = TypeVar("Portion")

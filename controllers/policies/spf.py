@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from controllers.policy import Group, Split, SplitPolicy, Splits
+from controllers.policy import SplitPolicy
+from controllers.splits import Group, Split, Splits
 from controllers.tables import Tables
 
 

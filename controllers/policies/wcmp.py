@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from controllers.policies.ideal_weights import Ideal, IdealParams, IdealWeightPolicy, leave_out_lightest
-from controllers.policy import Split
+from controllers.splits import Split
 
 FIRST_LIMIT = 1.002
 LIMIT_STEP = 0.001

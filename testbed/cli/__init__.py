@@ -8,8 +8,8 @@ import sys
 
 import click
 
+from inputs.errors import InputError, RunError
 from testbed.cli import describing, doctor, live, running
-from topos.errors import InputError, RunError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from inputs.errors import InputError, unknown
 from testbed.cli import options
-from topos.errors import InputError, unknown
 
 _SHOWN_SPLITS = 40
 
@@ -61,10 +61,10 @@ def _drawn(draw: Callable[[], Any]) -> dict[str, Callable[[Path], object]]:
 @options.as_json
 def topo(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
     """Describe, draw or export a topology."""
-    from testbed.case import prepare_network
+    from testbed.scenario.case import prepare_network
     from topos.catalog import GRAPH_SUFFIXES
-    from topos.graph_files import write_graph
-    from topos.link_list import write_link_list
+    from topos.files.graphs import write_graph
+    from topos.files.link_list import write_link_list
 
     topology = prepare_network(options.scenario_from(None, {**flags, "topo": spec})[0]).topology
     rates = [rate / 1e6 for rate in topology.rates]
@@ -93,8 +93,8 @@ def topo(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags: A
 @options.as_json
 def traffic(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
     """Describe, draw or export a flow list."""
-    from testbed.case import prepare
-    from traffic.flow_list import write_flow_list
+    from testbed.scenario.case import prepare
+    from traffic.files.flow_list import write_flow_list
 
     case = prepare(options.scenario_from(None, {**flags, "traffic": spec})[0])
     flows = case.flows
@@ -130,10 +130,10 @@ def traffic(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags
 @options.as_json
 def plan(scenario: str | None, as_json: bool, **flags: Any) -> None:
     """Show what a splitting policy would install, with all groups live and no network."""
-    from testbed.case import prepare
     from testbed.cli import terminal
-    from testbed.planning import plan_splits
     from testbed.report.page import Table
+    from testbed.scenario.case import prepare
+    from testbed.scenario.planning import plan_splits
 
     with terminal.watching():
         case = prepare(options.scenario_from(scenario, flags)[0])
@@ -176,7 +176,7 @@ def plan(scenario: str | None, as_json: bool, **flags: Any) -> None:
 @options.as_json
 def list_names(custom: str | None, as_json: bool) -> None:
     """List the topologies, traffic patterns, policies, engines and example scenarios."""
-    from testbed.offer import on_offer
+    from testbed.cli.offer import on_offer
 
     offer = on_offer(custom)
     if as_json:

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
+from inputs.errors import InputError
 from testbed.cli import options
-from topos.errors import InputError
 
 _PORTS = click.IntRange(1, 65535)
 
@@ -15,14 +15,14 @@ _PORTS = click.IntRange(1, 65535)
 @options.scenario_flags("topo", "policy", "table_size", "scale", "seed", "custom", "cc", "rto_min")
 def shell(scenario: str | None, **flags: Any) -> int:
     """Open Mininet's prompt on the live network, with the policy in control."""
-    from testbed.case import prepare_network
-    from testbed.emulation.engine import make_job
-    from testbed.emulation.launcher import run_shell
-    from testbed.watcher import Watcher
+    from testbed.engines.emulation.engine import Emulation
+    from testbed.engines.emulation.launcher import run_shell
+    from testbed.engines.watcher import Watcher
+    from testbed.scenario.case import prepare_network
 
-    case = prepare_network(options.scenario_from(scenario, flags)[0].changed(engine="emulation"))
-    case.check_policy()
-    job = make_job(case, Watcher(), shell=True)
+    case = prepare_network(options.scenario_from(scenario, flags)[0])
+    Emulation().check(case)
+    job = Emulation().make_job(case, Watcher(), shell=True)
     for note in case.notes:
         click.echo(note, err=True)
     click.echo(
@@ -45,8 +45,8 @@ def controller(scenario: str | None, listen: str, port: int, **flags: Any) -> No
     """
     from ipaddress import ip_address
 
-    from testbed.case import prepare_network
-    from testbed.standalone import serve_forever
+    from testbed.cli.standalone import serve_forever
+    from testbed.scenario.case import prepare_network
 
     if listen.count(":") == 1:
         listen, _, given = listen.partition(":")

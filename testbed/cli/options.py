@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from testbed.scenario import Comparison, Scenario
+    from testbed.scenario.keys import Comparison, Scenario
 
 _SCENARIO_FLAGS = {
     "topo": ("SPEC", "A topology, such as fat-tree,k=4,rate=1G..10G, or a file."),
@@ -52,7 +52,7 @@ def scenario_flags(*names: str) -> Callable[[Any], Any]:
 
 def scenario_from(file: str | None, flags: dict[str, Any]) -> tuple["Scenario", "Comparison"]:
     """Flags override the file."""
-    from testbed.scenario import read_scenario
+    from testbed.scenario.files import read_scenario
 
     scenario, comparison = read_scenario(file)
     return scenario.changed(**{**flags, "fail": flags.get("fail") or None}), comparison

@@ -8,31 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from inputs.errors import InputError
 from testbed.cli import options
-from topos.errors import InputError
 
 if TYPE_CHECKING:
-    from testbed.scenario import Scenario
     from testbed.sweep.results import Results
-
-
-def _ask_for_root_now(scenario: "Scenario") -> None:
-    """A password prompt would be lost under the progress bar."""
-    if scenario.engine == "emulation":
-        from testbed.emulation.launcher import require_emulation
-
-        require_emulation()
 
 
 def _settled(engine: str, scheduler: str | None) -> str:
     from testbed.cli import terminal
-    from testbed.engine_choice import settle_engine
-    from testbed.scenario import Scenario
+    from testbed.engines.catalog import engine_named, settle_engine
+    from testbed.scenario.keys import Scenario
 
     with terminal.watching() as watcher:
         scenario = settle_engine(Scenario().changed(engine=engine), watcher)
     if scheduler is None:
-        _ask_for_root_now(scenario)
+        engine_named(scenario.engine).authorise()
     return scenario.engine
 
 
@@ -69,25 +60,25 @@ def run(
     scenario: str | None, out: Path | None, overwrite: bool, strict: bool, as_json: bool, **flags: Any
 ) -> int:
     """Run one scenario with one policy and one seed."""
-    from testbed import runner
-    from testbed.case import prepare
     from testbed.cli import terminal
-    from testbed.engine_choice import settle_engine
+    from testbed.engines.catalog import engine_named, settle_engine
     from testbed.report.page import Table
-    from testbed.report.run_page import run_warnings, summary_cells, verdict_cell
+    from testbed.report.run_page import run_warnings, summary_cells, verdict_cell, whole_report
+    from testbed.scenario.case import prepare
+    from testbed.store import runner
     from testbed.store.folder import fresh_folder
     from testbed.store.run import to_json
 
     with terminal.watching() as watcher:
         case = prepare(settle_engine(options.scenario_from(scenario, flags)[0], watcher))
-        runner.check(case)
+        (engine := engine_named(case.scenario.engine)).check(case)
     for note in case.notes:
         terminal.note(note)
-    _ask_for_root_now(case.scenario)
+    engine.authorise()
     folder = out or fresh_folder(re.sub(r"\W+", "-", case.scenario.policy.partition(",")[0]))
     try:
         with terminal.watching() as watcher:
-            result = runner.run_into(case, folder, watcher, overwrite)
+            result = runner.run_into(case, folder, watcher, whole_report, overwrite)
     finally:
         if out is None:
             with suppress(OSError):
@@ -155,9 +146,11 @@ def compare(
 ) -> int:
     """Run several policies on the same seeds. Run again, it does only what is missing."""
     from testbed.cli import terminal
-    from testbed.engine_choice import settle_engine
+    from testbed.engines.catalog import engine_named, settle_engine
     from testbed.report.comparison_page import level_table, ratio_table
     from testbed.report.lead import Part, lead
+    from testbed.report.redraw import redraw
+    from testbed.report.run_page import tables_report
     from testbed.store.run import to_json
     from testbed.sweep.experiment import Experiment, parse_vary
     from testbed.sweep.sweep import sweep
@@ -178,11 +171,12 @@ def compare(
         experiment = Experiment.of(base, table, [base.seed] if one_seed else None)
         folder = out or experiment.default_folder()
     if scheduler is None and "engine" not in experiment.vary:
-        _ask_for_root_now(base)
+        engine_named(base.engine).authorise()
     with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
-        results = sweep(
-            experiment, folder, watcher, workers, include_suspect=include_suspect, report=not no_report
-        )
+        results = sweep(experiment, folder, watcher, workers, tables_report, include_suspect)
+        if not no_report:
+            watcher.progress("writing the report", 1.0)
+            redraw(folder)
     for warning in results.warnings():
         terminal.warn(warning)
     if as_json:
@@ -210,12 +204,13 @@ def experiment(engine: str, jobs: int | None, scheduler: str | None, out: Path |
     from testbed.report.comparison_page import ratio_table
     from testbed.report.lead import Part, lead
     from testbed.report.redraw import redraw
+    from testbed.report.run_page import tables_report
     from testbed.sweep.main_job import run_parts
     from testbed.sweep.workers import Workers
 
     engine, folder, parts = _settled(engine, scheduler), out or Path("results", "experiment"), []
     with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
-        for name, results in run_parts(engine, folder, watcher, workers):
+        for name, results in run_parts(engine, folder, watcher, workers, tables_report):
             parts.append(Part(name, results))
             for finding in lead(parts[-1:], with_chart=False).findings:
                 watcher.say(f"{name}. {finding.choice}: {finding.reason}.")
@@ -240,7 +235,13 @@ def report(folder: Path, as_json: bool) -> None:
     from testbed.report.redraw import redraw
     from testbed.store.run import to_json
 
-    path = redraw(folder)
+    if (folder / "reproduction.json").exists():
+        from testbed.papers.reproduce import write_verdicts
+
+        write_verdicts(folder)
+    else:
+        redraw(folder)
+    path = folder / "report.html"
     click.echo(to_json({"report": str(path)}).rstrip() if as_json else f"Report: {path}")
 
 
@@ -248,10 +249,7 @@ def report(folder: Path, as_json: bool) -> None:
 @click.argument("name", required=False)
 @click.option("--full", is_flag=True, help="The papers' own sizes and repetitions.")
 @click.option(
-    "--engine",
-    type=click.Choice(["model", "virtual", "emulation", "auto"]),
-    default="model",
-    help="For namp and adaptive-mlb.",
+    "--engine", default="model", show_default=True, metavar="NAME", help="For namp and adaptive-mlb."
 )
 @options.jobs
 @options.scheduler
@@ -268,13 +266,14 @@ def reproduce(
 ) -> int:
     """Rerun a paper's experiments and judge its claims: namp, adaptive-mlb, mlb, worst-fit, or all four."""
     from testbed.cli import terminal
+    from testbed.engines.catalog import engine_named
     from testbed.papers.reproduce import claims_table, reproduce_papers
     from testbed.store.run import to_json
     from testbed.sweep.workers import Workers
 
     engine = _settled(engine, scheduler)
     folder = out or Path(
-        "results", "reproduce" + "-full" * full + ("" if engine == "model" else f"-{engine}")
+        "results", "reproduce" + "-full" * full + f"-{engine}" * engine_named(engine).real_tcp
     )
     with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
         claims, warnings = reproduce_papers(name, full, engine, folder, watcher, workers)

@@ -18,8 +18,8 @@ from rich.progress import (
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from testbed.engines.watcher import Watcher
 from testbed.report.page import Lead, Table
-from testbed.watcher import Watcher
 
 _STYLES = {"good": "green", "bad": "red", "mixed": "yellow"}
 _LINE_GAP = 15.0  # between progress lines where there is no terminal to redraw

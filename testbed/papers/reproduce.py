@@ -8,6 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from inputs.errors import InputError, unknown
+from testbed.engines.catalog import engine_named
+from testbed.engines.watcher import Watcher
 from testbed.papers import claims
 from testbed.papers.study import Study
 from testbed.report.page import Marked, Page, Section, Table, number, with_interval
@@ -15,17 +18,15 @@ from testbed.store import folder as folders
 from testbed.store.run import FORMAT, read_json, to_csv
 from testbed.sweep.results import Results
 from testbed.sweep.workers import Workers
-from testbed.watcher import Watcher
-from topos.errors import InputError, unknown
 
-# Each module has run(study, watcher, workers) and judge(study).
+# Each folder's `paper` has run(study, watcher, workers) and judge(study).
 PAPERS = {"namp": "namp", "adaptive-mlb": "adaptive_mlb", "mlb": "mlb", "worst-fit": "worst_fit"}
 TCP_PAPERS = ("namp", "adaptive-mlb")
 _TONES = {claims.HOLDS: "good", claims.IN_PART: "mixed", claims.FAILS: "bad"}
 
 
 def _module(paper: str) -> ModuleType:
-    return import_module(f"testbed.papers.{PAPERS[paper]}")
+    return import_module(f"testbed.papers.{PAPERS[paper]}.paper")
 
 
 def claims_table(table: pd.DataFrame, with_why: bool = True) -> Table:
@@ -91,9 +92,10 @@ def reproduce_papers(
 ) -> tuple[pd.DataFrame, list[str]]:
     if name is not None and name not in PAPERS:
         raise unknown("paper", name, PAPERS)
-    if engine != "model" and name not in (None, *TCP_PAPERS):
+    real_tcp = engine_named(engine).real_tcp
+    if real_tcp and name not in (None, *TCP_PAPERS):
         raise InputError(f"{name} runs on the packet simulator; --engine is for {' and '.join(TCP_PAPERS)}")
-    study = Study(folder, "full" if full else "default" if engine == "model" else engine, engine)
+    study = Study(folder, "full" if full else engine if real_tcp else "default", engine)
     state: dict[str, Any] = {"format": FORMAT, "size": study.size, "engine": engine, "papers": []}
     with folders.claimed(folder):
         if (folder / "reproduction.json").exists():
@@ -109,7 +111,7 @@ def reproduce_papers(
                 f"{folder} holds something other than a reproduction; name another folder with --out"
             )
         folders.write_files(folder, {"reproduction.json": json.dumps(state).encode()})
-        for paper in [name] if name else PAPERS if engine == "model" else TCP_PAPERS:
+        for paper in [name] if name else TCP_PAPERS if real_tcp else PAPERS:
             _module(paper).run(study, watcher, workers)
             state["papers"] = sorted({*state["papers"], paper})
             folders.write_files(folder, {"reproduction.json": json.dumps(state).encode()})

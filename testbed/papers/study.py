@@ -8,16 +8,17 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from testbed.scenario import examples_folder, read_scenario, read_toml
+from inputs.errors import InputError, RunError
+from inputs.spec import Params, validate
+from testbed.engines.watcher import Watcher
+from testbed.report.run_page import tables_report
+from testbed.scenario.files import examples_folder, read_scenario, read_toml
 from testbed.store import folder as folders
 from testbed.store.run import read_csv, to_csv
 from testbed.sweep.experiment import Experiment, short_digest
 from testbed.sweep.results import Results
 from testbed.sweep.sweep import sweep
 from testbed.sweep.workers import Workers
-from testbed.watcher import Watcher
-from topos.errors import InputError, RunError
-from topos.spec import Params, validate
 
 _Params = TypeVar("_Params", bound=Params)
 _Unit = TypeVar("_Unit")
@@ -55,7 +56,7 @@ class Study:
             self.folder / name,
             watcher,
             workers,
-            report=False,
+            tables_report,
         )
 
     def sweep_results(self, name: str) -> Results:

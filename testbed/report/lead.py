@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from inputs.spec import Spec, as_text
 from testbed.report.page import Finding, Lead, Marked, Picture
 from testbed.sweep.answer import Answer, answers, distance_from_bound
 from testbed.sweep.results import Results
 from topos.catalog import FAMILIES
-from topos.spec import Spec, as_text
 from traffic.catalog import PATTERNS
 
 _MOST_CHARTED = 8

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from inputs.errors import InputError
 from testbed.report.comparison_page import comparison_page
 from testbed.report.lead import Part, lead
 from testbed.report.page import Marked, Page, Section, Table
@@ -10,7 +11,6 @@ from testbed.report.run_page import run_page
 from testbed.store import folder as folders
 from testbed.store.run import Run
 from testbed.sweep.results import Results
-from topos.errors import InputError
 
 
 def _holds_results(folder: Path) -> bool:
@@ -62,11 +62,7 @@ def _draw_collection(folder: Path, members: list[Path]) -> None:
 
 
 def redraw(folder: Path) -> Path:
-    if (folder / "reproduction.json").exists():
-        from testbed.papers.reproduce import write_verdicts
-
-        write_verdicts(folder)
-    elif _holds_results(folder):
+    if _holds_results(folder):
         _draw(folder)
     elif members := sorted(filter(_holds_results, folders.visible_entries(folder))):
         _draw_collection(folder, members)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from testbed.engines.catalog import engine_named
 from testbed.report.page import Marked, Page, Section, Table, number, quantity
 from testbed.store.run import Run
 from testbed.store.summary import METRICS
@@ -83,16 +84,9 @@ def _summary(run: Run) -> Section:
 
 
 def _fidelity(run: Run) -> Section:
-    if run.meta["engine"] == "model":
-        return Section(
-            "Fidelity",
-            [
-                (
-                    "These are results of the max-min flow model: no TCP, no packets, and no machine "
-                    "to disturb them."
-                )
-            ],
-        )
+    if not engine_named(run.meta["engine"]).real_tcp:
+        what = "the max-min flow model: no TCP, no packets, and no machine to disturb them"
+        return Section("Fidelity", [f"These are results of {what}."])
     text = [f"Every rate was divided by {run.meta['scale']:g}; results are in the scenario's own units."]
     text += [f"{note[0].upper()}{note[1:]}." for note in run.fidelity.get("notes", [])]
     signs = [
@@ -173,3 +167,12 @@ def run_page(run: Run, with_figures: bool = True) -> Page:
     return Page(
         f"{scenario['policy']} on the {run.meta['engine']} engine", subtitle, sections, run_warnings(run)
     )
+
+
+def whole_report(run: Run) -> dict[str, bytes]:
+    return run_page(run).files()
+
+
+def tables_report(run: Run) -> dict[str, bytes]:
+    """For the runs of a comparison. Figures take far longer than a run of the model."""
+    return run_page(run, with_figures=False).files()

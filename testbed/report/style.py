@@ -11,18 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 
-_COLOURS = [
-    "#555555",
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#7B3294",
-    "#A6A600",
-    "#000000",
-]
+_COLOURS = ["#555555", "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#7B3294", "#A6A600"]
+_COLOURS += ["#000000"]
 _DASHES = ["-", "--", "-.", ":"]
 _MARKERS = "osD^vP*X"
 _SETTINGS: Any = {

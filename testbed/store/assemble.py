@@ -7,10 +7,10 @@ from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
-from testbed.case import Case
-from testbed.faults import despite_fault
-from testbed.model.bound import lower_bound
-from testbed.outcome import OK, Outcome
+from testbed.engines.faults import despite_fault
+from testbed.engines.model.bound import lower_bound
+from testbed.engines.outcome import OK, Outcome
+from testbed.scenario.case import Case
 from testbed.store import tables
 from testbed.store.run import FORMAT, METHOD, Run, with_whole_numbers
 from testbed.store.summary import summarise

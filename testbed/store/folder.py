@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
-from topos.errors import InputError, RunError
+from inputs.errors import InputError, RunError
 
 _RUN_FILES = ("run.json", "report.html", "sandbox.log", "figures")
 _RUN_TABLES = ("flows", "groups", "links", "nodes", "splits", "moves", "series", "link_series")

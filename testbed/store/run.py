@@ -10,25 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from topos.errors import InputError
+from inputs.errors import InputError
 
 FORMAT = 1
 # Rises when the same scenario and seed would give another result. docs/results.md lists the methods.
 METHOD = 2
-_TEXT_COLUMNS = (
-    "src",
-    "dst",
-    "path",
-    "links",
-    "status",
-    "a",
-    "b",
-    "src_switch",
-    "dst_switch",
-    "switch",
-    "next_hop",
-    "name",
-)
+_NAME_COLUMNS = ("src", "dst", "a", "b", "src_switch", "dst_switch", "switch", "next_hop", "name")
+_TEXT_COLUMNS = (*_NAME_COLUMNS, "path", "links", "status")
 _WHOLE_COLUMNS = ("group", "hops", "retransmits", "size", "bytes", "drops")
 
 

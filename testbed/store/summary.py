@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from testbed.case import Case
-from testbed.outcome import OK, Outcome
+from testbed.engines.outcome import OK, Outcome, group_times
+from testbed.scenario.case import Case
 
 
 class Metric(NamedTuple):
@@ -47,24 +47,9 @@ def hop_counts(outcome: Outcome) -> np.ndarray:
     return np.array([np.nan if path is None else len(path) + 2 for path in outcome.last_paths()])
 
 
-def has_fgt(case: Case) -> bool:
-    return len(case.groups) > 0 and not case.flows.timed.all()
-
-
-def group_times(case: Case, outcome: Outcome, ends: np.ndarray | None = None) -> np.ndarray:
-    """Each group's FGT, or NaN if one of its flows did not finish. `ends` stand in for the measured ones."""
-    inside = case.group_of >= 0
-    starts = np.where(outcome.status == OK, outcome.start, np.nan)
-    first, last = np.full(len(case.groups), np.inf), np.full(len(case.groups), -np.inf)
-    with np.errstate(invalid="ignore"):
-        np.minimum.at(first, case.group_of[inside], starts[inside])
-        np.maximum.at(last, case.group_of[inside], (outcome.end if ends is None else ends)[inside])
-    return last - first
-
-
 def summarise(case: Case, outcome: Outcome, bound: float | None = None) -> dict[str, Any]:
     """No figure leaves failed flows out: they count in throughput, and make the FGTs unknown."""
-    fgt = group_times(case, outcome) if has_fgt(case) else np.array([np.nan])
+    fgt = group_times(case, outcome) if case.has_fgt else np.array([np.nan])
     throughput, hops = throughputs(outcome), hop_counts(outcome)
     figures = (
         fgt.mean(),

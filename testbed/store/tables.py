@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from controllers.network import Path
-from testbed.case import Case
-from testbed.outcome import UNFINISHED, Outcome
-from testbed.store.summary import group_times, hop_counts, throughputs
+from testbed.engines.outcome import UNFINISHED, Outcome, group_times
+from testbed.scenario.case import Case
+from testbed.store.summary import hop_counts, throughputs
 from topos.topology import Topology
 
 _TIME_BINS = 100

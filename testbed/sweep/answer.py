@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from testbed.engines.catalog import engine_named
 from testbed.store.summary import METRICS, Metric
 from testbed.sweep.pairing import Pairing
 from testbed.sweep.results import Results, Variant
@@ -18,12 +19,6 @@ from testbed.sweep.statistics import (
     conclusions,
     geometric_interval,
 )
-
-_ENGINES = {
-    "virtual": "Linux TCP on a virtual clock",
-    "emulation": "Linux TCP in real time",
-    "model": "the flow model, without TCP",
-}
 
 
 class Standing(NamedTuple):
@@ -113,7 +108,7 @@ def _trust(results: Results, variant: Variant) -> tuple[str, bool]:
     good = int(((runs.status == "complete") & (runs.fidelity == "ok")).sum())
     engine = variant.values.get("engine") or results.experiment["scenario"]["engine"]
     seeds = len(results.experiment["seeds"])
-    how = f"{seeds} seed{'s' * (seeds > 1)} of {_ENGINES[engine.lower()]}"
+    how = f"{seeds} seed{'s' * (seeds > 1)} of {engine_named(engine).measures}"
     if results.is_outdated:
         return f"Made by an earlier method, whose results depend on the scale; {how}.", False
     if good == len(runs):

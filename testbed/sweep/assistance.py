@@ -7,8 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from testbed.case import Case, prepare
-from testbed.model.engine import run_model
+from inputs.errors import InputError, RunError
+from testbed.engines.catalog import MODEL, engine_named
+from testbed.engines.model.simulation import run_model
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import Case, prepare
 from testbed.store import folder as folders
 from testbed.store.run import read_json, to_csv
 from testbed.store.summary import METRICS, summarise
@@ -16,8 +19,6 @@ from testbed.sweep.experiment import Experiment, Point
 from testbed.sweep.pairing import Pairing
 from testbed.sweep.results import MODEL_FILE, Results, Variant, point_columns
 from testbed.sweep.workers import Workers
-from testbed.watcher import Watcher
-from topos.errors import InputError, RunError
 
 _MOST_PER_REAL_SEED = 50
 _ADDED_VARIANCE = 0.25  # the model's own, as a share of what its errors leave
@@ -44,7 +45,7 @@ def _batches(experiment: Experiment, points: list[Point]) -> Iterator[tuple[list
     batch: dict[Point, Case] = {}
     for point in points:
         try:
-            batch[point] = prepare(experiment.scenario(point).changed(engine="model"))
+            batch[point] = prepare(experiment.scenario(point).changed(engine=MODEL))
         except InputError:
             continue  # no engine could run this seed
         if len(batch) * max(200, len(batch[point].flows)) >= _BATCH_FLOWS:
@@ -56,7 +57,7 @@ def _batches(experiment: Experiment, points: list[Point]) -> Iterator[tuple[list
 
 def _seeds_worth_running(pairing: Pairing) -> int:
     errors = pairing.model_errors
-    if len(errors) < 2 or not errors.var() < pairing.real.var() / 2:  # the model does not track real TCP
+    if len(errors) < 2 or not errors.var() < pairing.real.var():  # the model does not track real TCP
         return 0
     wanted = pairing.model.var() / max(_ADDED_VARIANCE * errors.var() / len(errors), _FINE_ENOUGH**2)
     return math.ceil(min(max(wanted, 4 * len(errors)), _MOST_PER_REAL_SEED * len(errors)))
@@ -100,7 +101,9 @@ def _add_to_model(
 
 
 def assist(results: Results, experiment: Experiment, watcher: Watcher, workers: Workers) -> None:
-    real = [point for point in experiment.points() if experiment.scenario(point).engine != "model"]
+    real = [
+        point for point in experiment.points() if engine_named(experiment.scenario(point).engine).real_tcp
+    ]
     if not real or len(experiment.policies) < 2 or len(experiment.seeds) < 2:
         return
     _add_to_model(results, experiment, real, watcher, workers)

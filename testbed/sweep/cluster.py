@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import dask
 from distributed import Client, LocalCluster, as_completed
 
-from topos.errors import RunError
+from inputs.errors import RunError
 
 _Key = TypeVar("_Key")
 _Input = TypeVar("_Input")

@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from controllers.catalog import policy_class
-from testbed.case import fill_defaults, read_custom
-from testbed.custom import custom_names
-from testbed.scenario import SPEC_KEYS, Comparison, Scenario, map_files
+from inputs import limits
+from inputs.errors import InputError, unknown
+from inputs.spec import Spec, normal_key
+from inputs.textfile import read_bytes
+from testbed.scenario.case import fill_defaults, read_custom
+from testbed.scenario.custom import custom_names
+from testbed.scenario.files import map_files
+from testbed.scenario.keys import SPEC_KEYS, Comparison, Scenario
 from testbed.store.summary import METRICS
-from topos import limits
 from topos.catalog import topology_params
-from topos.errors import InputError, unknown
-from topos.spec import Spec, normal_key
-from topos.textfile import read_bytes
 from traffic.catalog import traffic_params
 
 _NOT_VARIED = {
@@ -103,8 +104,6 @@ class Experiment:
             raise InputError(
                 "--precision narrows a ratio's interval, so it needs two policies, and no --seed"
             )
-        if "auto" in map(str.lower, vary.get("engine", ())):
-            raise InputError("--vary engine takes the engines' own names, not auto")
         count = table.seeds or (_SEEDS_FOR_PRECISION if table.precision else 1)
         runs = count * len(policies) * math.prod(map(len, vary.values()))
         if not runs:

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from testbed.scenario import examples_folder, read_scenario
+from testbed.engines.watcher import Watcher
+from testbed.scenario.files import examples_folder, read_scenario
 from testbed.store import folder as folders
 from testbed.store.run import read_json
+from testbed.store.runner import Draw
 from testbed.sweep.experiment import DifferentExperiment, Experiment, check_same
 from testbed.sweep.results import Results
 from testbed.sweep.sweep import sweep
 from testbed.sweep.workers import Workers
-from testbed.watcher import Watcher
 
 PARTS = ("one-to-one", "all-to-all", "lognormal", "hypercube", "long-flows")
 
@@ -29,7 +30,9 @@ def _holds_another(folder: Path, experiment: Experiment) -> bool:
     return False
 
 
-def run_parts(engine: str, folder: Path, watcher: Watcher, workers: Workers) -> Iterator[tuple[str, Results]]:
+def run_parts(
+    engine: str, folder: Path, watcher: Watcher, workers: Workers, draw: Draw
+) -> Iterator[tuple[str, Results]]:
     """Comparisons of another version or engine are kept, in a folder of their own."""
     experiments = {name: _experiment(name, engine) for name in PARTS}
     with folders.claimed(folder):
@@ -40,4 +43,4 @@ def run_parts(engine: str, folder: Path, watcher: Watcher, workers: Workers) -> 
                     folders.move(folder / name, aside / name)
             watcher.say(f"{folder} held other scenarios or another engine's runs; they are kept in {aside}")
         for name, experiment in experiments.items():
-            yield name, sweep(experiment, folder / name, watcher, workers, report=False)
+            yield name, sweep(experiment, folder / name, watcher, workers, draw)

@@ -103,7 +103,8 @@ class Results:
             dict.fromkeys(numbers, float) | dict.fromkeys(("flows", "completed", "method"), "Int64")
         )
         older = (runs.method < runs.method.max()).fillna(False)
-        runs.loc[older, ["status", "error"]] = "superseded", "they were made by an earlier method"
+        runs["status"] = runs.status.mask(older, "superseded")
+        runs["error"] = runs.error.astype(object).mask(older, "they were made by an earlier method")
         model = pd.DataFrame(columns=[*keys, *METRICS, "wall_s"])
         if (folder / MODEL_FILE).exists():
             model = read_csv(folder / MODEL_FILE, ["policy", *varied])

@@ -2,10 +2,11 @@
 
 from contextlib import suppress
 
-from testbed.case import prepare
+from inputs.errors import InputError
+from testbed.engines.catalog import engine_named
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import prepare
 from testbed.sweep.experiment import Experiment, Point, variant_name
-from testbed.watcher import Watcher
-from topos.errors import InputError
 
 _SEEDS_LOOKED_AT = 30
 _SHARED_WITHIN = 4  # past this, the lighter variants would be stretched too far for the sake of the others
@@ -17,13 +18,12 @@ def choose_scales(experiment: Experiment, watcher: Watcher, measure: bool) -> No
     for varied in experiment.variants():
         for seed in experiment.seeds[:_SEEDS_LOOKED_AT]:
             scenario = experiment.scenario(Point(experiment.policies[0], seed, varied))
-            if scenario.scale != "auto" or scenario.engine not in ("virtual", *["emulation"] * measure):
+            engine = engine_named(scenario.engine)
+            if scenario.scale != "auto" or not engine.real_tcp or (engine.real_time and not measure):
                 break
-            from testbed.emulation.scale import choose_scale
-
             with suppress(InputError):  # its run will report it
                 name = variant_name(varied)
-                needed[name] = max(needed.get(name, 1.0), choose_scale(prepare(scenario), watcher))
+                needed[name] = max(needed.get(name, 1.0), engine.auto_scale(prepare(scenario), watcher))
     every = [*experiment.scales.values(), *needed.values()]
     if needed and max(every) <= _SHARED_WITHIN * min(every):
         needed = dict.fromkeys(needed, max(every))

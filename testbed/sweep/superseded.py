@@ -3,11 +3,11 @@
 from collections import defaultdict
 from pathlib import Path
 
+from inputs.errors import InputError
+from testbed.engines.watcher import Watcher
 from testbed.store import folder as folders
 from testbed.store.run import METHOD, method_of, read_json
 from testbed.sweep.results import MODEL_FILE, Results
-from testbed.watcher import Watcher
-from topos.errors import InputError
 
 
 def set_aside_older_runs(folder: Path, watcher: Watcher) -> None:

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from testbed import runner
-from testbed.case import Case, prepare
+from inputs.errors import InputError
+from testbed.engines.catalog import engine_named
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import Case, prepare
 from testbed.store import folder as folders
 from testbed.store.run import FORMAT, METHOD, method_of, read_json, to_json
-from testbed.store.summary import has_fgt
+from testbed.store.runner import Draw
 from testbed.sweep.assistance import assist
 from testbed.sweep.experiment import Experiment, Point, check_same
 from testbed.sweep.results import Results
@@ -17,8 +19,6 @@ from testbed.sweep.scales import choose_scales
 from testbed.sweep.superseded import set_aside_older_runs
 from testbed.sweep.task import Delivery
 from testbed.sweep.workers import SweepSize, Workers
-from testbed.watcher import Watcher
-from topos.errors import InputError
 
 _FIRST_SEEDS = 5  # under --precision; with fewer, an interval is too often narrow by chance
 
@@ -43,18 +43,18 @@ def _check(experiment: Experiment, missing: list[Point], watcher: Watcher) -> Sw
     notes: dict[str, None] = {}
     for point in {point._replace(seed=missing[0].seed): None for point in missing}:
         case = prepare(experiment.scenario(point))
-        runner.check(case)
+        engine_named(case.scenario.engine).check(case)
         flows = max(flows, len(case.flows))
         engines.add(case.scenario.engine)
         notes |= dict.fromkeys(case.notes)
     for note in notes:
         watcher.say(note)
-    return SweepSize(len(missing), flows * len(missing), engines)
+    return SweepSize(len(missing), flows * len(missing), [*map(engine_named, sorted(engines))])
 
 
 def _primary_metric(experiment: Experiment) -> str:
     first = (Point(experiment.policies[0], experiment.seeds[0], varied) for varied in experiment.variants())
-    have_fgt = [has_fgt(prepare(experiment.scenario(point))) for point in first]
+    have_fgt = [prepare(experiment.scenario(point)).has_fgt for point in first]
     if experiment.metric and experiment.metric.startswith("fgt") and not any(have_fgt):
         raise InputError(f"--metric {experiment.metric} needs sized flows between edge switches")
     return experiment.metric or ("fgt_p80_s" if all(have_fgt) else "throughput_mean_mbps")
@@ -86,6 +86,7 @@ def _run_missing(
     folder: Path,
     watcher: Watcher,
     workers: Workers,
+    draw: Draw,
 ) -> None:
     each = _OneOfMany(watcher, folder.name, len(missing))
 
@@ -97,7 +98,7 @@ def _run_missing(
                 _store(folder, point, Delivery({}, str(error)), watcher)
 
     each.progress("", 0.0)
-    for point, delivery in workers.run(cases(), size, each):
+    for point, delivery in workers.run(cases(), size, draw, each):
         _store(folder, point, delivery, watcher)
         each.done += 1
         each.progress("", 0.0)
@@ -130,9 +131,8 @@ def sweep(
     folder: Path,
     watcher: Watcher,
     workers: Workers,
-    *,
+    draw: Draw,
     include_suspect: bool = False,
-    report: bool = True,
 ) -> Results:
     """Runs are stored one by one and whole, so after any interruption the same call does only the rest."""
     with folders.claimed(folder):
@@ -140,10 +140,8 @@ def sweep(
         begun = _take_over(experiment, folder, watcher)
         experiment.metric = _primary_metric(experiment)
         size = _check(experiment, _missing(experiment, folder), watcher)
-        if "virtual" in size.engines and not workers.is_remote:
-            from testbed.virtual.kernel import ensure_kernel
-
-            ensure_kernel(watcher)
+        for engine in () if workers.is_remote else size.engines:
+            engine.build(watcher)
         if size.runs:
             choose_scales(experiment, watcher, measure=not workers.is_remote)
 
@@ -154,7 +152,9 @@ def sweep(
             folders.write_files(folder, {"experiment.json": to_json(described).encode()})
             try:
                 if missing := _missing(part, folder):
-                    _run_missing(part, missing, size._replace(runs=len(missing)), folder, watcher, workers)
+                    _run_missing(
+                        part, missing, size._replace(runs=len(missing)), folder, watcher, workers, draw
+                    )
                 assist(Results.load(folder), part, watcher, workers)
             finally:
                 results = Results.load(folder)
@@ -175,9 +175,4 @@ def sweep(
             watcher.say(f"after {count} seeds, {widest}")
             count = min(most, _next_count(count, margin, precision))
             results = run_seeds(count)
-        if report:
-            from testbed.report.comparison_page import comparison_page
-
-            watcher.progress("writing the report", 1.0)
-            folders.write_files(folder, comparison_page(results).files())
     return results

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
-from testbed.case import Case
-from testbed.faults import despite_fault
-from testbed.report.run_page import run_page
-from testbed.runner import execute
-from testbed.watcher import Watcher
-from topos.errors import InputError, RunError
+from inputs.errors import InputError, RunError
+from testbed.engines.catalog import engine_named
+from testbed.engines.faults import despite_fault
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import Case
+from testbed.store.runner import Draw, execute
 
 
 class Delivery(NamedTuple):
@@ -36,13 +36,12 @@ def _machine_to_itself(watcher: Watcher) -> Iterator[None]:
         yield
 
 
-def do_run(case: Case, watcher: Watcher | None = None) -> Delivery:
+def do_run(case: Case, draw: Draw, watcher: Watcher | None = None) -> Delivery:
     watcher = watcher or Watcher()
     try:
-        with _machine_to_itself(watcher) if case.scenario.engine == "emulation" else nullcontext():
+        with _machine_to_itself(watcher) if engine_named(case.scenario.engine).real_time else nullcontext():
             run = execute(case, watcher)
-        # Figures take far longer than a run of the model; `testbed report` draws them on request.
-        page = despite_fault("drawing the report", lambda: run_page(run, False).files(), run.meta["faults"])
+        page = despite_fault("drawing the report", lambda: draw(run), run.meta["faults"])
         files = run.files() | (page or {})
     except (InputError, RunError) as error:
         log = getattr(error, "log", "")

@@ -6,10 +6,12 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from testbed.case import Case
+from testbed.engines.engine import Engine
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import Case
+from testbed.store.runner import Draw
 from testbed.sweep.experiment import Point
 from testbed.sweep.task import Delivery, do_run
-from testbed.watcher import Watcher
 
 _WORTH_A_CLUSTER = 20_000  # flows in all; below that, starting workers takes longer than the runs
 _Key = TypeVar("_Key")
@@ -24,7 +26,7 @@ def _cores() -> int:
 class SweepSize(NamedTuple):
     runs: int
     flows: int
-    engines: set[str]
+    engines: list[Engine]
 
 
 class Workers:
@@ -67,21 +69,19 @@ class Workers:
         return self.map(work, inputs, None if self._client else 1)
 
     def run(
-        self, cases: Iterator[tuple[Point, Case]], size: SweepSize, watcher: Watcher
+        self, cases: Iterator[tuple[Point, Case]], size: SweepSize, draw: Draw, watcher: Watcher
     ) -> Iterator[tuple[Point, Delivery]]:
-        processes = self._processes("virtual" in size.engines or size.flows > _WORTH_A_CLUSTER)
-        if "virtual" in size.engines:
+        real_tcp = any(engine.real_tcp for engine in size.engines)
+        processes = self._processes(real_tcp or size.flows > _WORTH_A_CLUSTER)
+        if real_tcp:
             processes = min(processes, _cores())
-        if "emulation" in size.engines and not self.is_remote:
+        if any(engine.real_time for engine in size.engines) and not self.is_remote:
             if (self._jobs or 1) > 1:
                 watcher.say("real-time emulations run one at a time on a machine, whatever --jobs says")
             processes = 1
         here = not self.is_remote and min(processes, size.runs) == 1
-        work = partial(do_run, watcher=watcher) if here else do_run
+        work = partial(do_run, draw=draw, watcher=watcher if here else None)
         for point, output in self.map(work, cases, 1 if here else processes):
-            yield (
-                point,
-                output
-                if not isinstance(output, Exception)
-                else Delivery({}, f"{type(output).__name__}: {output}"),
-            )
+            if isinstance(output, Exception):
+                output = Delivery({}, f"{type(output).__name__}: {output}")
+            yield point, output

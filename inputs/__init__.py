@@ -1,0 +1,1 @@
+"""What users type: units, specs, text files and limits, and the errors for them."""

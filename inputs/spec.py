@@ -1,0 +1,129 @@
+"""Specs (`name,key=value,...`) and the validated parameters behind them."""
+
+import os
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator, ValidationError
+
+from inputs import units
+from inputs.errors import InputError, unknown
+from inputs.units import Range
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def _range_of(parse: Callable[[object], float]) -> PlainValidator:
+    return PlainValidator(lambda value: Range.parse(value, parse))
+
+
+def _range_as(format_end: Callable[[float], str]) -> PlainSerializer:
+    return PlainSerializer(lambda ends: Range(*ends).format(format_end), return_type=str)
+
+
+Rate = Annotated[float, BeforeValidator(units.parse_rate), PlainSerializer(units.format_rate)]
+Time = Annotated[float, BeforeValidator(units.parse_time), PlainSerializer(units.format_time)]
+Duration = Annotated[float, BeforeValidator(units.parse_duration), PlainSerializer(units.format_time)]
+Count = Annotated[int, BeforeValidator(units.parse_count)]
+RateRange = Annotated[Range, _range_of(units.parse_rate), _range_as(units.format_rate)]
+SizeRange = Annotated[Range, _range_of(units.parse_size), _range_as(units.format_size)]
+TimeRange = Annotated[Range, _range_of(units.parse_time), _range_as(units.format_time)]
+DurationRange = Annotated[Range, _range_of(units.parse_duration), _range_as(units.format_time)]
+CountRange = Annotated[Range, _range_of(units.parse_count), _range_as("{:.0f}".format)]
+
+
+def default(text: str) -> Any:
+    """A parameter's default, written as the user would write it."""
+    return text
+
+
+class Params(BaseModel):
+    """The parameters of a topology, pattern or policy. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", validate_default=True, allow_inf_nan=False)
+
+    def as_text(self) -> dict[str, str]:
+        values = self.model_dump(exclude_none=True)
+        return {key: as_text(value) for key, value in values.items()}
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def normal_key(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def validate(model: type[_Model], values: Mapping[str, Any], where: str) -> _Model:
+    """Build `model`, turning pydantic's report into one line."""
+    for key in values:
+        if key not in model.model_fields:
+            raise InputError(f"{where}: {unknown('key', key, model.model_fields)}")
+    try:
+        return model.model_validate(dict(values))
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(str(part) for part in first["loc"])
+        if first["type"] == "value_error":
+            cause = first["msg"].removeprefix("Value error, ")
+        elif first["type"] == "missing":
+            cause = "a value is required"
+        else:
+            cause = f"{first['msg'][0].lower()}{first['msg'][1:]}, not {first['input']!r}"
+        raise InputError(": ".join(part for part in (where, key, cause) if part)) from None
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    options: dict[str, str]
+
+    @classmethod
+    def parse(cls, text: str) -> "Spec":
+        parts = text.strip().split(",")
+        # A file's path may itself hold commas.
+        name_parts = next((n for n in range(len(parts), 1, -1) if os.path.isfile(",".join(parts[:n]))), 1)
+        name = ",".join(parts[:name_parts]).strip()
+        if not name:
+            raise InputError(f"the spec {text!r} has no name; write name,key=value,...")
+        options: dict[str, str] = {}
+        for part in filter(str.strip, parts[name_parts:]):
+            key, _, value = part.partition("=")
+            if not key.strip() or not value.strip():
+                raise InputError(f"{part.strip()!r} in the spec {text!r} is not key=value")
+            if normal_key(key) in options:
+                raise InputError(f"the spec {text!r} sets {normal_key(key)!r} twice")
+            options[normal_key(key)] = value.strip()
+        return cls(name, options)
+
+    def __str__(self) -> str:
+        return ",".join([self.name, *(f"{key}={value}" for key, value in self.options.items())])
+
+    def with_option(self, key: str, value: str) -> "Spec":
+        return Spec(self.name, {**self.options, key: value})
+
+    def names_a_file(self, names: Mapping[str, object]) -> bool:
+        looks_like_path = "." in self.name or os.sep in self.name or os.path.isfile(self.name)
+        return self.name.lower() not in names and looks_like_path
+
+    def lookup(self, names: Mapping[str, Any], kind: str) -> Any:
+        if self.name.lower() not in names:
+            raise unknown(kind, self.name, names)
+        return names[self.name.lower()]
+
+    def params(self, model: type[_Model]) -> _Model:
+        # Choices such as MAX-FLOW are read in any letter case; only paths keep theirs.
+        choices = {key for key, field in model.model_fields.items() if "Literal" in str(field.annotation)}
+        values = {key: value.lower() if key in choices else value for key, value in self.options.items()}
+        return validate(model, values, self.name)
+
+
+def random_stream(seed: int, purpose: str) -> np.random.Generator:
+    """An independent generator per purpose, so that one choice never shifts another's draws."""
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode())])

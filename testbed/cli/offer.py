@@ -1,0 +1,38 @@
+"""`testbed list`: the names and parameters on offer."""
+
+from typing import Any
+
+from controllers.catalog import installed_policies, policy_class
+from inputs.spec import Params, Spec, as_text
+from testbed.engines.catalog import AUTO, ENGINES, engine_named
+from testbed.scenario.custom import CustomCode, custom_names
+from testbed.scenario.files import examples
+from topos.catalog import FAMILIES
+from traffic.catalog import PATTERNS
+
+
+def _entry(about: str | None, params: type[Params] = Params) -> dict[str, Any]:
+    defaults = {
+        key: None if field.is_required() or field.default is None else as_text(field.default)
+        for key, field in params.model_fields.items()
+    }
+    return {"about": " ".join((about or "").split()), "parameters": defaults}
+
+
+def on_offer(custom: str | None) -> dict[str, dict[str, dict[str, Any]]]:
+    own = custom_names(CustomCode.read(custom) if custom else None)
+    policies = {
+        name: policy_class(Spec(name, {}), own.policies) for name in [*installed_policies(), *own.policies]
+    }
+    topologies = {name: _entry(family.__doc__, family) for name, family in FAMILIES.items()}
+    return {
+        "topologies": topologies | {name: _entry(make.__doc__) for name, make in own.topos.items()},
+        "traffic": {name: _entry(pattern.__doc__, pattern) for name, pattern in PATTERNS.items()},
+        "policies": {name: _entry(policy.__doc__, policy.Params) for name, policy in policies.items()},
+        "engines": {AUTO: _entry("virtual where it can run, and emulation elsewhere.")}
+        | {name: _entry(type(engine_named(name)).__doc__) for name in ENGINES},
+        "scenarios": {
+            name: _entry(path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# "))
+            for name, path in examples().items()
+        },
+    }

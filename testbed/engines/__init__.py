@@ -1,0 +1,1 @@
+"""From a case to an outcome. `engine` is the interface, and `catalog` the name table."""

@@ -1,0 +1,36 @@
+"""The name table of engines."""
+
+from pkgutil import resolve_name
+
+from inputs.errors import RunError, unknown
+from testbed.engines.engine import Engine
+from testbed.engines.watcher import Watcher
+from testbed.scenario.keys import Scenario
+
+# Loaded by name, so that a run imports only its own.
+ENGINES = {
+    "emulation": "testbed.engines.emulation.engine:Emulation",
+    "virtual": "testbed.engines.virtual.engine:Virtual",
+    "model": "testbed.engines.model.engine:Model",
+}
+AUTO, MODEL = "auto", "model"
+
+
+def engine_named(name: str) -> Engine:
+    if name.lower() not in ENGINES:
+        raise unknown("engine", name, ENGINES)
+    return resolve_name(ENGINES[name.lower()])()
+
+
+def settle_engine(scenario: Scenario, watcher: Watcher) -> Scenario:
+    """Replaces `auto`, and says why."""
+    if scenario.engine != AUTO:
+        engine_named(scenario.engine)
+        return scenario
+    try:
+        engine_named("virtual").build(watcher)
+    except RunError as error:
+        watcher.say(f"engine auto: emulation, in real time, since {error}")
+        return scenario.changed(engine="emulation")
+    watcher.say("engine auto: virtual, since its kernel boots here and the machine's load cannot disturb it")
+    return scenario.changed(engine="virtual")

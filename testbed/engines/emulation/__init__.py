@@ -1,0 +1,1 @@
+"""`--engine emulation`: launches the sandbox in real time, as root."""

@@ -1,0 +1,65 @@
+import json
+import math
+import os
+import subprocess
+import sys
+
+from testbed.engines.emulation.capacity import PROBE_LINKS, datapath_capacity
+from testbed.engines.emulation.launcher import NativeLauncher, in_namespaces, require_emulation
+from testbed.engines.emulation.load import peak_packet_hops
+from testbed.engines.engine import Readiness
+from testbed.engines.sandbox.engine import SandboxEngine
+from testbed.engines.sandbox.job import Job
+from testbed.engines.sandbox.programs import missing_programs_problem
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import Case
+
+_USABLE_SHARE = 0.5  # an overloaded datapath works in larger batches than one that keeps up
+_PROBE = (
+    "import json; from testbed.engines.sandbox.inside import ovs, shaping;"
+    "print(json.dumps([ovs.has_kernel_datapath(), *map(shaping.has_qdisc, ('htb', 'netem', 'red'))]))"
+)
+
+
+class Emulation(SandboxEngine):
+    """Mininet, Open vSwitch and Linux TCP in real time. Needs root."""
+
+    measures = "Linux TCP in real time"
+    real_time = True
+
+    def launch(self, job: Job, watcher: Watcher) -> NativeLauncher:
+        return NativeLauncher(job)
+
+    def readiness(self) -> Readiness:
+        if problem := missing_programs_problem():
+            return Readiness(False, problem)
+        command = [*["sudo", "-n"] * bool(os.geteuid()), *in_namespaces(sys.executable, "-B", "-c", _PROBE)]
+        try:
+            probe = subprocess.run(command, capture_output=True, text=True, cwd="/")
+        except FileNotFoundError:
+            return Readiness(False, "it needs root, and there is no sudo; run as root")
+        if probe.returncode:
+            cause = probe.stderr.strip().rpartition("\n")[2]
+            mend = "run `sudo -v` and ask again" if "sudo" in cause else "a container needs --privileged"
+            return Readiness(False, f"cannot make a sandbox as root ({cause}); {mend}")
+        kernel_datapath, htb, netem, red = json.loads(probe.stdout)
+        if not htb:
+            mend = "install its extra modules, or use --engine virtual"
+            return Readiness(False, f"this kernel cannot limit rates (no sch_htb); {mend}")
+        facts = [
+            "kernel datapath" if kernel_datapath else "userspace datapath (slower: no Open vSwitch module)",
+            "link delays work" if netem else "no netem, so `delay` needs --engine virtual",
+            "ECN marking works" if red else "no RED, so `--cc dctcp` needs --engine virtual",
+        ]
+        return Readiness(True, "; ".join(facts))
+
+    def authorise(self) -> None:
+        require_emulation()
+
+    def least_scale(self, case: Case, watcher: Watcher) -> float:
+        if not len(case.flows):
+            return case.natural_scale
+        # The userspace datapath polls every port in turn, so more ports leave it less time for packets.
+        crowding = min(1.0, math.sqrt(PROBE_LINKS / len(case.topology.rates)))
+        capacity = datapath_capacity(watcher) * _USABLE_SHARE * crowding
+        return max(case.natural_scale, peak_packet_hops(case) / capacity)

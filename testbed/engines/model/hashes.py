@@ -1,0 +1,40 @@
+"""What each switch would hash each flow to, so that a seed means the same paths on every engine."""
+
+from ipaddress import IPv4Address
+
+import numpy as np
+
+from controllers.openflow.hashing import flow_hashes, hash_bases, hashed_words
+from controllers.openflow.wiring import GATEWAY_MAC, Wiring
+from testbed.engines.ports import flow_ports
+from testbed.scenario.case import Case
+
+
+def _mac_number(mac: str) -> int:
+    return int(mac.replace(":", ""), 16)
+
+
+class SwitchHashes:
+    """Flows from one edge switch meet the same few switches, so they are hashed together."""
+
+    def __init__(self, case: Case) -> None:
+        flows, topology, wiring = case.flows, case.topology, Wiring.plan(case.topology)
+        ips = np.array([int(IPv4Address(wiring.ip[host])) for host in topology.hosts])
+        macs = np.array([_mac_number(wiring.mac[host]) for host in topology.hosts])
+        src_ports, dst_ports = flow_ports(flows, len(topology.hosts), case.scenario.seed)
+        words = hashed_words(
+            macs[flows.src] ^ _mac_number(GATEWAY_MAC), ips[flows.src] ^ ips[flows.dst], src_ports ^ dst_ports
+        )
+        self._edge = flows.edge_indices(topology)[0]
+        order = np.argsort(self._edge, kind="stable")
+        firsts = np.searchsorted(self._edge[order], np.arange(len(topology.edge_switches)))
+        self._words = np.split(words[order], firsts[1:])
+        self._rank = np.argsort(order) - firsts[self._edge]  # among the flows from its edge switch
+        self._bases = hash_bases(topology.switches, case.scenario.seed)
+        self._known: dict[tuple[int, str], np.ndarray] = {}
+
+    def at(self, switch: str, flow: int) -> int:
+        edge = self._edge.item(flow)
+        if (edge, switch) not in self._known:
+            self._known[edge, switch] = flow_hashes(self._words[edge], self._bases[switch])
+        return self._known[edge, switch].item(self._rank.item(flow))

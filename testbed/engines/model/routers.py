@@ -1,0 +1,170 @@
+"""Where the model's flows go: by a splitting policy, by a path policy, or as a run was observed."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from controllers.flow_scheduler import FlowScheduler
+from controllers.group_scheduler import GroupScheduler
+from controllers.guard import guarded
+from controllers.network import LinkChange, Network, Path
+from controllers.policy import Counters, Flow, PathPolicy, SplitPolicy
+from controllers.splits import Group
+from testbed.engines.model.hashes import SwitchHashes
+from testbed.engines.outcome import Decisions, Move, Outcome
+from testbed.scenario.case import Case
+
+Rerouted = Iterable[tuple[int, Path | None]]
+FlowBytes = Callable[[list[int]], np.ndarray]
+
+
+class Router(ABC):
+    interval: float | None = None
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    @abstractmethod
+    def start(self, flow: int, now: float) -> Path | None:
+        """The flow's path, or None while it has none."""
+
+    @abstractmethod
+    def end(self, flows: list[int]) -> None:
+        """These flows have ended."""
+
+    def change_links(self, change: LinkChange) -> Rerouted:
+        self.network.apply(change)
+        return ()
+
+    def counters(self, now: float, utilization: np.ndarray, flow_bytes: FlowBytes) -> Rerouted:
+        return ()
+
+    def next_move(self) -> float:
+        return math.inf
+
+    def moves_due(self, now: float) -> Rerouted:
+        return ()
+
+    def decisions(self) -> Decisions:
+        return Decisions()
+
+
+class Replay(Router):
+    """The paths, and changes of path, that a run observed."""
+
+    def __init__(self, case: Case, observed: Outcome) -> None:
+        super().__init__(Network(case.topology))
+        self._paths = list(observed.paths)
+        self._moves: deque[Move] = deque(sorted(observed.moves))
+        self._live: set[int] = set()
+
+    def start(self, flow: int, now: float) -> Path | None:
+        self._live.add(flow)
+        return self._paths[flow]
+
+    def end(self, flows: list[int]) -> None:
+        self._live.difference_update(flows)
+
+    def next_move(self) -> float:
+        return self._moves[0].time if self._moves else math.inf
+
+    def moves_due(self, now: float) -> Rerouted:
+        while self.next_move() <= now:
+            _, flow, self._paths[flow] = self._moves.popleft()
+            if flow in self._live:
+                yield flow, self._paths[flow]
+
+
+class SplitRouter(Router):
+    """Hashes each flow onto its group's weights, as the switches do."""
+
+    def __init__(self, case: Case, policy: SplitPolicy) -> None:
+        super().__init__(policy.network)
+        self.interval = policy.interval
+        self._case = case
+        self._scheduler = GroupScheduler(policy, case.scenario.table_size, case.groups)
+        self._group_of = case.group_of.tolist()
+        self._unfinished = np.bincount(case.group_of[case.group_of >= 0]).tolist()
+        self._running: dict[Group, dict[int, None]] = {group: {} for group in case.groups}
+        self._hashes = SwitchHashes(case)
+
+    def start(self, flow: int, now: float) -> Path | None:
+        if self._group_of[flow] < 0:
+            return ()
+        group = self._case.groups[self._group_of[flow]]
+        if group not in self._scheduler.live:
+            self._scheduler.start_due(now)
+        self._running[group][flow] = None
+        return self._path(flow, group)
+
+    def _path(self, flow: int, group: Group) -> Path | None:
+        if flow in self._case.flows.pinned:
+            return self._case.flows.pinned[flow]
+        hops, splits = self.network.next_hops(group.dst_switch), self._scheduler.live[group]
+        switch = group.src_switch
+        path: list[int] = []
+        if switch not in hops:
+            return None
+        while links := hops[switch]:
+            link = links[0]
+            if len(links) > 1:
+                hashed = self._hashes.at(switch, flow)
+                link = splits[switch].link_for(hashed) if switch in splits else links[hashed % len(links)]
+            path.append(link)
+            switch = self.network.head[link]
+        return tuple(path)
+
+    def end(self, flows: list[int]) -> None:
+        for flow in flows:
+            if (number := self._group_of[flow]) >= 0:
+                group = self._case.groups[number]
+                del self._running[group][flow]
+                self._unfinished[number] -= 1
+                if not self._unfinished[number]:
+                    self._scheduler.end(group)
+
+    def change_links(self, change: LinkChange) -> Rerouted:
+        for group in self._scheduler.change_links(change):
+            yield from ((flow, self._path(flow, group)) for flow in self._running[group])
+
+    def counters(self, now: float, utilization: np.ndarray, flow_bytes: FlowBytes) -> Rerouted:
+        guarded(self._scheduler.policy.counters, Counters(now, self.interval or 0, utilization, {}))
+        return ()
+
+    def decisions(self) -> Decisions:
+        return Decisions.of(self._scheduler.policy, self._scheduler)
+
+
+class PathRouter(Router):
+    def __init__(self, case: Case, policy: PathPolicy) -> None:
+        super().__init__(policy.network)
+        self.interval = policy.interval
+        self._case = case
+        self._scheduler = FlowScheduler(policy)
+        self._flows: dict[int, Flow] = {}
+
+    def start(self, flow: int, now: float) -> Path | None:
+        if flow in self._case.flows.pinned:
+            return self._case.flows.pinned[flow]
+        self._flows[flow] = self._case.flow(flow)
+        return self._scheduler.start(self._flows[flow])
+
+    def end(self, flows: list[int]) -> None:
+        for flow in flows:
+            if flow in self._flows:
+                self._scheduler.end(self._flows.pop(flow))
+
+    def change_links(self, change: LinkChange) -> Rerouted:
+        return [(flow.id, path) for flow, path in self._scheduler.change_links(change).items()]
+
+    def counters(self, now: float, utilization: np.ndarray, flow_bytes: FlowBytes) -> Rerouted:
+        polled = self._scheduler.flows_to_poll()
+        totals = dict(zip(polled, flow_bytes([flow.id for flow in polled]).tolist(), strict=True))
+        moved = self._scheduler.hear(Counters(now, self.interval or 0, utilization, totals))
+        return [(flow.id, path) for flow, path in moved.items()]
+
+    def decisions(self) -> Decisions:
+        return Decisions.of(self._scheduler.policy, self._scheduler)

@@ -1,0 +1,156 @@
+"""Plays a case as fluids, and replays emulated runs."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from controllers.network import Path
+from controllers.policy import SplitPolicy
+from inputs.units import PAYLOAD_SHARE
+from testbed.engines import outcome as statuses
+from testbed.engines.model.fluid import Fluid
+from testbed.engines.model.routers import PathRouter, Replay, Rerouted, Router, SplitRouter
+from testbed.engines.outcome import Move, Outcome
+from testbed.scenario.case import Case
+
+Progress = Callable[[float], None]
+_SAMPLES = 100
+_REPLAY_TICKS = 5000
+
+
+def _or_infinite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), np.inf, values)
+
+
+class Simulation:
+    def __init__(self, case: Case, router: Router, starts: np.ndarray, cuts: np.ndarray) -> None:
+        flows, topology = case.flows, case.topology
+        self.case, self.router, self.starts, self.cuts = case, router, starts, cuts
+        self.natural_ends = _or_infinite(starts + flows.duration)
+        self.sizes = _or_infinite(8 * flows.size / PAYLOAD_SHARE)
+        caps = _or_infinite(flows.rate / PAYLOAD_SHARE)
+        self.fluid = Fluid(topology.rates, self.sizes, caps, np.minimum(self.natural_ends, cuts))
+        self.outcome = Outcome(len(flows), len(topology.rates))
+        uplinks = np.array([topology.uplink[host] for host in topology.hosts])
+        self._first_links, self._last_links = uplinks[flows.src].tolist(), (uplinks[flows.dst] ^ 1).tolist()
+        self._paths: list[Path | None] = [None] * len(flows)
+        self._finished = np.zeros(len(flows), dtype=bool)
+        alone = starts + np.where(flows.timed, flows.duration, self.sizes / flows.ceilings(topology))
+        self._sample_gap = float(alone.max()) / _SAMPLES
+
+    def run(self, progress: Progress | None = None) -> Outcome:
+        try:
+            self._play(progress)
+        except KeyboardInterrupt:
+            self.outcome.interrupted = True
+        self._record()
+        return self.outcome
+
+    def _play(self, progress: Progress | None) -> None:
+        router, fluid = self.router, self.fluid
+        order = np.argsort(self.starts, kind="stable")
+        waiting, times = order.tolist(), [*self.starts[order].tolist(), math.inf]
+        changes = deque(self.case.changes)
+        interval = router.interval or math.inf
+        timeout = self.case.scenario.timeout or math.inf
+        polled_bits = fluid.link_bits()
+        now, started, ended, ticks, next_sample = 0.0, 0, 0, 1, self._sample_gap
+        while now < timeout:
+            while changes and changes[0].time <= now:
+                change = changes.popleft()
+                self._move(router.change_links(change), now)
+                for link in change.links:
+                    fluid.set_capacity(link, router.network.rate[link] * router.network.up[link])
+            if ticks * interval <= now:
+                ticks += 1
+                before, polled_bits = polled_bits, fluid.link_bits()
+                utilization = (polled_bits - before).clip(0) / (np.array(router.network.rate) * interval)
+                self._move(router.counters(now, utilization, lambda flows: fluid.sent(flows) / 8), now)
+            if router.next_move() <= now:
+                self._move(router.moves_due(now), now)
+            while times[started] <= now:
+                flow = waiting[started]
+                started += 1
+                self.outcome.start[flow] = now
+                self._send(flow, router.start(flow, now))
+            if next_sample <= now:
+                next_sample = self._sample(now)
+                if progress:
+                    progress(ended / len(waiting))
+            next_change = changes[0].time if changes else math.inf
+            now = min(times[started], next_change, ticks * interval, router.next_move(), next_sample, timeout)
+            if done := fluid.advance(now, stop_when_idle=started == len(waiting)):
+                router.end(done)
+                self._finished[done] = True
+                ended += len(done)
+                if ended == len(waiting):
+                    return
+
+    def _send(self, flow: int, path: Path | None) -> None:
+        self._paths[flow] = path
+        if self.outcome.paths[flow] is None:
+            self.outcome.paths[flow] = path
+        self.fluid.send(
+            flow, () if path is None else (self._first_links[flow], *path, self._last_links[flow])
+        )
+
+    def _move(self, rerouted: Rerouted, now: float) -> None:
+        for flow, path in rerouted:
+            if path != self._paths[flow]:
+                if path is not None and self.outcome.paths[flow] is not None:
+                    self.outcome.moves.append(Move(now, flow, path))
+                self._send(flow, path)
+
+    def _sample(self, now: float) -> float:
+        """Record the links' bytes; returns when to do so next. A long run keeps every other sample."""
+        outcome = self.outcome
+        outcome.sample_times.append(now)
+        outcome.link_bytes.append(self.fluid.link_bits() / 8)
+        if len(outcome.sample_times) > 2 * _SAMPLES:
+            outcome.sample_times, outcome.link_bytes = outcome.sample_times[::2], outcome.link_bytes[::2]
+            self._sample_gap *= 2
+        return now + self._sample_gap
+
+    def _record(self) -> None:
+        outcome, flows, sent = self.outcome, self.case.flows, self.fluid.sent()
+        self._sample(self.fluid.now)
+        ends = self.fluid.ends
+        delivered = np.where(flows.timed, (self.natural_ends <= self.cuts) & (sent > 0), ends < self.cuts)
+        delivered &= self._finished
+        outcome.status[~np.isnan(outcome.start)] = statuses.UNFINISHED
+        outcome.status[self._finished] = statuses.NO_PATH
+        outcome.status[delivered] = statuses.OK
+        outcome.end[self._finished] = ends[self._finished]
+        outcome.bytes = np.where(delivered & ~flows.timed, flows.size, np.round(sent * PAYLOAD_SHARE / 8))
+        delay = self.router.network.delay
+        if any(delay):  # the last byte has to arrive, and the token has to come back
+            for flow in np.flatnonzero(delivered & ~flows.timed):
+                links = (self._first_links[flow], *(self._paths[flow] or ()), self._last_links[flow])
+                outcome.end[flow] += 2 * sum(delay[link] for link in links)
+        outcome.decisions = self.router.decisions()
+        if not self._finished.all() and not outcome.interrupted:
+            outcome.error = f"the timeout of {self.case.scenario.timeout:g} s passed"
+
+
+def run_model(case: Case, progress: Progress | None = None) -> Outcome:
+    policy = case.new_policy()
+    router = SplitRouter(case, policy) if isinstance(policy, SplitPolicy) else PathRouter(case, policy)
+    return Simulation(case, router, case.flows.start, case.cut_times).run(progress)
+
+
+def replay(case: Case, observed: Outcome) -> Outcome:
+    """The model on the starts and paths that were observed. A flow that failed stops when it did."""
+    starts = np.where(np.isnan(observed.start), case.flows.start, observed.start)
+    stopped = np.where(np.isnan(observed.end), observed.sample_times[-1], observed.end)
+    cuts = np.where(observed.status == statuses.OK, case.cut_times, stopped)
+    # A path that was seen only before a failure leads nowhere; such a flow must not hold the replay up.
+    cuts = np.minimum(cuts, 100 * max(float(stopped.max()), float(starts.max())) + 1)
+    # Flows that started microseconds apart start together here, or each would cost a solve of all the others.
+    tick = max(float(stopped.max()), 1e-9) / _REPLAY_TICKS
+    together = np.floor(starts / tick) * tick
+    early = starts - together
+    modelled = Simulation(case, Replay(case, observed), together, cuts).run()
+    modelled.start, modelled.end = modelled.start + early, modelled.end + early
+    return modelled

@@ -1,0 +1,60 @@
+"""Runs `maxmin.advance` as plain Python while the work is small, and compiled from then on.
+
+Loading numba takes longer than a small run. Both ways do the same arithmetic on the same arrays.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from testbed.engines.model import maxmin
+
+MOST_INTERPRETED_FLOWS = 500
+_MOST_INTERPRETED_SECONDS = 0.25  # in one process; about half of what loading takes
+
+_interpreted_seconds = 0.0
+
+
+def machine_code(function: Callable[..., Any]) -> Callable[..., Any]:
+    from numba import njit
+
+    try:
+        return njit(cache=True)(function)
+    except RuntimeError:  # there is nowhere to keep it
+        return njit(function)
+
+
+@cache
+def _compiled() -> Callable[..., int]:
+    from numba.extending import register_jitable
+
+    for inlined in maxmin.INLINED:
+        register_jitable(inline="always")(inlined)
+    for helper in maxmin.CALLED:
+        register_jitable(helper)
+    return machine_code(maxmin.advance)
+
+
+@cache
+def _struct(dtype: np.dtype) -> Any:
+    return np.ctypeslib.as_ctypes_type(dtype)
+
+
+def _with_attributes(array: np.ndarray) -> Any:
+    """The same memory, as records whose fields are attributes, as they are under numba."""
+    return (_struct(array.dtype) * len(array)).from_buffer(array) if array.dtype.names else array
+
+
+def advance(flows: int, arrays: Sequence[np.ndarray], *numbers: float) -> int:
+    global _interpreted_seconds
+    small = flows <= MOST_INTERPRETED_FLOWS and _interpreted_seconds < _MOST_INTERPRETED_SECONDS
+    if not small or _compiled.cache_info().currsize:
+        return _compiled()(*arrays, *numbers)
+    began = time.perf_counter()
+    arguments: list[Any] = [*map(_with_attributes, arrays), *numbers]
+    ended = maxmin.advance(*arguments)
+    _interpreted_seconds += time.perf_counter() - began
+    return ended

@@ -1,0 +1,1 @@
+"""Real TCP on Mininet. This side runs as the user: it sends `inside` a `Job`, and judges the answer."""

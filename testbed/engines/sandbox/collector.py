@@ -1,0 +1,111 @@
+"""Builds an outcome from the sandbox's messages, so that whatever arrived before a fault is kept."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from inputs.errors import InputError, RunError
+from testbed.engines.outcome import OK, Move, Outcome
+from testbed.engines.sandbox.job import Job
+from testbed.engines.sandbox.messages import BYTES, DROPS, Sample
+
+
+class Collector:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.outcome = Outcome(len(job.case.flows), len(job.case.topology.rates))
+        self.outcome.scale = job.scale
+        self.samples: list[Sample] = []
+        self.late = np.zeros(len(job.case.flows))  # real seconds
+        self.machine: dict[str, float] = {}
+        self.releases_packets = True
+        self.error: InputError | RunError | None = None
+        self.ended = False
+        self.stage = "building the network"
+        self._clock, self._received = 0.0, 0
+        self.launched_at = self.started_at = self.sampled_at = time.monotonic()
+        self._first_seen = np.full(len(job.case.flows), np.nan)
+
+    def hear(self, name: str, value: Any) -> None:
+        outcome = self.outcome
+        if name == "flows":
+            self._flows(value)
+        elif name == "paths":
+            self._paths(*value)
+        elif name in ("started", "sample"):
+            self.samples.append(value)
+            self.sampled_at = time.monotonic()
+            if name == "started":
+                self.stage, self.started_at = "sending", self.sampled_at
+        elif name == "progress":
+            self._clock, self._received = value
+        elif name == "stage":
+            self.stage = value
+        elif name == "environment":
+            outcome.environment |= value
+        elif name == "congestion control" and value:
+            outcome.environment["congestion_control"] = value
+        elif name == "releases packets":
+            self.releases_packets = value
+        elif name == "machine":
+            self.machine = value
+        elif name == "controller":
+            outcome.controller, outcome.decisions = value
+            outcome.decisions.series += value[0].pop("series")
+        elif name == "error" or (name == "late error" and not self.error):
+            self.error = value
+        elif name == "end":
+            self.ended = True
+
+    def _flows(self, reports: list[Any]) -> None:
+        outcome, scaling, sizes = self.outcome, self.job.scaling, self.job.case.flows.size
+        for measured in reports:
+            flow = measured.flow
+            outcome.status[flow], outcome.retransmits[flow] = measured.status, measured.retransmits
+            outcome.start[flow], outcome.end[flow] = (
+                measured.start / scaling.time,
+                measured.end / scaling.time,
+            )
+            outcome.setup[flow], outcome.timeout[flow] = (
+                measured.setup / scaling.time,
+                measured.timeout / scaling.time,
+            )
+            whole = measured.status == OK and sizes[flow] > 0  # shrinking its size may have rounded it
+            outcome.bytes[flow] = sizes[flow] if whole else round(measured.bytes * scaling.bytes)
+            self.late[flow] = measured.late
+
+    def _paths(self, when: float, seen: list[tuple[int, tuple[int, ...]]]) -> None:
+        when /= self.job.scaling.time
+        for flow, path in seen:
+            if self.outcome.paths[flow] is None:
+                self.outcome.paths[flow], self._first_seen[flow] = path, when
+            elif not self.outcome.end[flow] < when:
+                self.outcome.moves.append(Move(when, flow, path))
+
+    def progress(self) -> float:
+        """The share of the present stage that is done."""
+        flows = self.job.case.flows
+        if not self.samples:  # the flows that start at time 0 connect beforehand
+            return np.isfinite(self._first_seen).sum() / max(1, (flows.start == 0).sum())
+        by_time = min(1.0, self._clock / max(self.job.expected, 1e-9))
+        if flows.timed.any():
+            return by_time
+        by_bytes = self._received / flows.size.sum()
+        return by_bytes if self.job.virtual else min(by_time, by_bytes)  # a guest skips idle time
+
+    def finish(self) -> Outcome:
+        outcome, scaling, first = self.outcome, self.job.scaling, self.samples[0].queues
+        # iperf3 opens a control connection first; its flow starts when the data connection is seen.
+        shift = np.where(self.job.by_iperf3, np.fmax(0, self._first_seen - outcome.start), 0)
+        outcome.start, outcome.end = outcome.start + shift, outcome.end + shift
+        self.late += shift * scaling.time
+        outcome.sample_times = [sample.time / scaling.time for sample in self.samples]
+        outcome.link_bytes = [(s.queues - first)[:, BYTES] * scaling.bytes for s in self.samples]
+        outcome.link_drops = (self.samples[-1].queues - first)[:, DROPS].astype(float)
+        outcome.error = str(self.error) if self.error else None
+        outcome.timing = {
+            "setup_wall_s": self.started_at - self.launched_at,
+            "traffic_wall_s": self.sampled_at - self.started_at,
+        }
+        return outcome

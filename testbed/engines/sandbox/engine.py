@@ -1,0 +1,128 @@
+"""What the two engines on real TCP share, which is all but how they launch the sandbox."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from inputs import limits
+from inputs.errors import InputError, RunError
+from testbed.engines.engine import Engine
+from testbed.engines.faults import despite_fault
+from testbed.engines.model.simulation import replay, run_model
+from testbed.engines.outcome import Outcome
+from testbed.engines.ports import MOST_OWN_PORTS
+from testbed.engines.sandbox.collector import Collector
+from testbed.engines.sandbox.job import MOST_SAMPLES, Job
+from testbed.engines.sandbox.programs import version_of
+from testbed.engines.sandbox.session import Launcher, collect
+from testbed.engines.sandbox.verdict.fidelity import judge
+from testbed.engines.watcher import Watcher
+from testbed.scenario.case import Case
+
+MOST_HOSTS, MOST_SWITCHES, MOST_FLOWS = 1024, 400, 400_000
+# iperf3 needs two processes per flow, and is several times slower than the agent in a guest.
+MOST_IPERF3_FLOWS = 32
+_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+# A sample of the queues costs a guest as much as forwarding some 300 KB.
+_FEWEST_SAMPLES, _BYTES_PER_SAMPLE = 30, 5e6
+
+
+def _played_by_iperf3(case: Case, real_time: bool) -> np.ndarray:
+    flows, sender = case.flows, case.scenario.sender
+    durations = flows.duration[flows.timed]
+    obstacles = {
+        "it cannot time sized flows": not len(durations),
+        "it counts durations in whole seconds": bool((durations != np.round(durations)).any()),
+        "its control connection does not survive link events": bool(case.changes),
+        f"it is limited to {MOST_OWN_PORTS} flows": len(durations) > MOST_OWN_PORTS,
+    }
+    obstacle = next((text for text, applies in obstacles.items() if applies), None)
+    if sender == "iperf3" and obstacle:
+        raise InputError(f"--sender iperf3 cannot play this workload: {obstacle}")
+    keeps_up = len(durations) <= MOST_IPERF3_FLOWS and real_time
+    return flows.timed & (sender == "iperf3" or (sender == "auto" and keeps_up and not obstacle))
+
+
+def _check_scale(case: Case, scale: float) -> None:
+    if (slowest := min(case.topology.rates) / scale) < 1000:
+        raise InputError(
+            f"at scale {scale:g} the slowest link has {slowest:.0f} bit/s, too little for TCP; lower --scale"
+        )
+
+
+def _judge(collector: Collector) -> dict[str, Any]:
+    outcome, model = collector.outcome, None
+    if not outcome.interrupted:  # Ctrl-C should end the command promptly
+        model = replay(collector.job.case, outcome)
+        outcome.modelled, outcome.interrupted = np.array([model.end, model.bytes]), model.interrupted
+    return judge(collector, model)
+
+
+class SandboxEngine(Engine):
+    real_tcp = True
+
+    @abstractmethod
+    def launch(self, job: Job, watcher: Watcher) -> Launcher: ...
+
+    def check(self, case: Case) -> None:
+        super().check(case)
+        for things, most, name in (
+            (case.topology.hosts, MOST_HOSTS, "hosts"),
+            (case.topology.switches, MOST_SWITCHES, "switches"),
+            (case.flows, MOST_FLOWS, "flows"),
+        ):
+            limits.check_limit(len(things), most, f"{name} to emulate (--engine model takes more)")
+        _played_by_iperf3(case, self.real_time)
+        _check_scale(case, case.natural_scale if case.scenario.scale == "auto" else case.scenario.scale)
+
+    def least_scale(self, case: Case, watcher: Watcher) -> float:
+        """Timers and reads of the clock keep faster links below their rate."""
+        return case.natural_scale
+
+    def auto_scale(self, case: Case, watcher: Watcher) -> float:
+        needed = self.least_scale(case, watcher)
+        decade = 10.0 ** math.floor(math.log10(needed))
+        return next(step * decade for step in _STEPS if step * decade >= needed * (1 - 1e-9))
+
+    def make_job(self, case: Case, watcher: Watcher, shell: bool = False) -> Job:
+        scale = self.auto_scale(case, watcher) if case.scenario.scale == "auto" else case.scenario.scale
+        _check_scale(case, scale)
+        return Job(
+            case, scale, _played_by_iperf3(case, self.real_time), virtual=not self.real_time, shell=shell
+        )
+
+    def run(self, case: Case, watcher: Watcher) -> Outcome:
+        job = self.make_job(case, watcher)
+        predicted = run_model(case)
+        if predicted.interrupted:
+            raise KeyboardInterrupt
+        job.expected = predicted.sample_times[-1] * job.scaling.time
+        if job.virtual:
+            worth = predicted.bytes.sum() / job.scaling.bytes // _BYTES_PER_SAMPLE
+            job.samples = int(np.clip(worth, _FEWEST_SAMPLES, MOST_SAMPLES))
+        clock = "virtual time" if job.virtual else "real time"
+        watcher.say(
+            f"scale {job.scale:g}: the traffic should take about {max(1, job.expected):,.0f} s of {clock}"
+        )
+        senders = {"iperf3" if chosen else "agent" for chosen in np.unique(job.by_iperf3)}
+        environment = {
+            "congestion_control": case.scenario.cc,
+            "senders": sorted(senders),
+            "open_vswitch": version_of("ovs-vswitchd"),
+            "iperf3": version_of("iperf3"),
+        }
+        collector = collect(job, self.launch(job, watcher), watcher)
+        if not collector.samples:  # no traffic was sent, so there is nothing to keep
+            if collector.outcome.interrupted:
+                raise KeyboardInterrupt
+            error = collector.error or RunError("the sandbox ended before the traffic started")
+            if isinstance(error, RunError):
+                error.log = collector.outcome.log
+            raise error
+        outcome = collector.finish()
+        outcome.environment = environment | outcome.environment
+        fidelity = despite_fault("judging the run", lambda: _judge(collector), outcome.faults)
+        outcome.fidelity = fidelity or {"verdict": "suspect", "reasons": outcome.faults[-1:]}
+        return outcome

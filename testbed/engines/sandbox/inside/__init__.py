@@ -1,0 +1,1 @@
+"""What runs as root, in private namespaces or in a guest. `main` starts it."""

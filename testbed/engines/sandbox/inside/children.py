@@ -1,0 +1,159 @@
+"""The sandbox's two child processes: the controller and the traffic agent."""
+
+import math
+import multiprocessing
+import os
+import select
+import signal
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import Any
+
+from controllers.catalog import AnyPolicy
+from controllers.openflow import app
+from controllers.openflow.control import Declared, Setting
+from controllers.openflow.planned import PlannedController
+from controllers.openflow.wiring import FlowKey
+from inputs.errors import RunError, portable
+from testbed.engines.outcome import Decisions
+from testbed.engines.sandbox.inside.ovs import CONTROLLER_PORT
+from testbed.engines.sandbox.job import Job
+from testbed.engines.sandbox.stopwatch import tsc_stopwatch
+from traffic.senders.agent import Agent
+from traffic.senders.iperf3_sender import Iperf3Sender
+from traffic.senders.namespaces import libc
+from traffic.senders.transfer import Endpoint, Measured, Transfer
+
+_PR_SET_NAME = 15
+_REPORT_GAP = 0.02
+_VIRTUAL_SEND_BUFFER = 2 << 20  # system calls are what is slow in the guest
+
+
+class Child:
+    """A forked process. It sends (name, value) pairs, and ("error", exception) before it gives up."""
+
+    def __init__(self, role: str, main: Callable[[Connection], None]) -> None:
+        self.role = role
+        self.connection, far_end = multiprocessing.Pipe()
+        self._process = multiprocessing.get_context("fork").Process(target=self._run, args=(main, far_end))
+        self._process.start()
+        far_end.close()
+
+    def _run(self, main: Callable[[Connection], None], connection: Connection) -> None:
+        libc().prctl(_PR_SET_NAME, f"tb-{self.role}".encode(), 0, 0, 0)
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            main(connection)
+        except Exception as error:
+            connection.send(("error", portable(error, f"the {self.role}")))
+        os._exit(0)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join()
+
+    def send(self, name: str, value: Any = None) -> None:
+        try:
+            self.connection.send((name, value))
+        except OSError:
+            self.receive()  # raises, with the cause
+
+    def receive(self) -> tuple[str, Any]:
+        try:
+            name, value = self.connection.recv()
+        except (EOFError, OSError):
+            self._process.join(1)
+            raise RunError(f"the {self.role} died (exit status {self._process.exitcode})") from None
+        if name == "error":
+            raise value
+        return name, value
+
+
+def run_controller(job: Job, policy: AnyPolicy, keys: Sequence[FlowKey], connection: Connection) -> None:
+    case = job.case
+    declared = Declared(
+        case.groups, {key: flow for flow, key in enumerate(keys)}, case.flow, case.flows.pinned
+    )
+    setting = Setting(
+        job.wiring, case.scenario.table_size, case.scenario.seed, job.scaling, None if job.shell else declared
+    )
+
+    def report(name: str, value: Any) -> None:
+        if name == "finished":
+            assert controller.control is not None
+            # On a virtual clock only the time inside the handlers can be measured.
+            value["cpu_s"] = application.busy_seconds if job.virtual else time.process_time()
+            value = (value, Decisions.of(policy, controller.control.scheduler))
+        connection.send((name, value))
+
+    def fail(error: Exception) -> None:
+        connection.send(("error", portable(error, "the controller")))
+        os._exit(1)
+
+    controller = PlannedController(time.monotonic, policy, setting, report)
+    stopwatch = tsc_stopwatch(job.tsc_hz) if job.virtual else time.perf_counter
+    application = app.serve(controller, "127.0.0.1", CONTROLLER_PORT, fail, stopwatch)
+    while True:
+        application.post(partial(controller.command, *connection.recv()))
+
+
+def _transfers(job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int]) -> list[Transfer]:
+    flows, hosts, scaling = job.case.flows, job.case.topology.hosts, job.scaling
+    transfers = []
+    for flow, key in enumerate(keys):
+        size, duration, rate = (column.item(flow) for column in (flows.size, flows.duration, flows.rate))
+        transfer = Transfer(
+            flow,
+            Endpoint(namespaces[hosts[flows.src[flow]]], key.src, key.src_port),
+            Endpoint(namespaces[hosts[flows.dst[flow]]], key.dst, key.dst_port),
+            flows.start.item(flow) * scaling.time,
+            None if math.isnan(size) else max(1, round(size / scaling.bytes)),
+            None if math.isnan(duration) else duration,
+            None if math.isnan(rate) else rate / job.scale,
+            job.case.cut_times.item(flow) * scaling.time,
+        )
+        transfers.append(transfer)
+    return transfers
+
+
+def run_agent(
+    job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int], connection: Connection
+) -> None:
+    news: dict[int, Measured] = {}
+
+    def note(measured: Measured) -> None:
+        news[measured.flow] = measured
+
+    transfers = _transfers(job, keys, namespaces)
+    iperf3 = Iperf3Sender([t for t in transfers if job.by_iperf3[t.flow]], note)
+    own = [t for t in transfers if not job.by_iperf3[t.flow]]
+    agent = Agent(own, note, _VIRTUAL_SEND_BUFFER * job.virtual)
+    connection.recv()
+    agent.connect_ahead()
+    connection.send(("ready", None))
+    origin = connection.recv()[1]
+    time.sleep(max(0.0, origin - time.monotonic()))
+    agent.start_clock(origin)
+    agent.watch(connection.fileno(), lambda *_: agent.stop(), None, select.EPOLLIN)
+    next_report = next_progress = 0.0
+    # Often, since one virtual second of a large run takes half a minute.
+    progress_gap = max(min(0.1, job.expected / 20), job.expected / 4000)
+    while not agent.stopped:
+        wake = min(agent.step(), iperf3.step(agent.clock))
+        if agent.done and iperf3.done:
+            break
+        now = agent.clock()
+        if news and next_report <= now:
+            connection.send(("flows", list(news.values())))
+            news.clear()
+            next_report = now + _REPORT_GAP
+        if next_progress <= now:
+            connection.send(("progress", (now, agent.received)))
+            next_progress = now + progress_gap
+        agent.poll(min(wake, next_report if news else math.inf) - agent.clock())
+    connection.send(("flows", list(news.values())))
+    connection.send(("finished", agent.congestion_control))
+    signal.pause()

@@ -1,0 +1,253 @@
+"""The one adapter to Mininet. Its nodes and links are Mininet's; their set-up runs in batches."""
+
+import array
+import fcntl
+import re
+import socket
+import struct
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.net import Mininet
+from mininet.node import Host, OVSSwitch
+
+from controllers.network import LinkChange
+from controllers.openflow.wiring import GATEWAY_IP, GATEWAY_MAC
+from inputs.errors import InputError
+from testbed.engines.sandbox.inside import host_tcp, shaping
+from testbed.engines.sandbox.inside.ovs import OpenVSwitch
+from testbed.engines.sandbox.job import Job
+from testbed.engines.sandbox.programs import call
+from topos.topology import Topology
+from traffic.senders.namespaces import inside, new_namespace, open_namespace
+
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
+
+
+class _Host(Host):
+    """Only a namespace. A run types nothing at its hosts, and a shell each would double the set-up."""
+
+    def startShell(self, mnopts: str | None = None) -> None:
+        self.namespace = new_namespace()
+
+
+class _HostWithShell(Host):
+    def startShell(self, mnopts: str | None = None) -> None:
+        # Without mnexec's -c, which closes every possible descriptor one by one. Python leaves none open.
+        super().startShell("-d")
+        self.namespace = open_namespace(self.pid)
+
+
+class _Switch(OVSSwitch):
+    """Starts its shell only when a command is typed at it."""
+
+    @classmethod
+    def checkSetup(cls) -> None:
+        cls.OVSVersion = "2.10"  # the least that we support; Mininet only asks whether it is older than 1.10
+
+    def startShell(self, mnopts: str | None = None) -> None:
+        pass
+
+    def sendCmd(self, *args: Any, **kwargs: Any) -> None:
+        if not self.shell:
+            super().startShell()
+        super().sendCmd(*args, **kwargs)
+
+    def cmd(self, *args: Any, **kwargs: Any) -> str:
+        if not hasattr(self, "controlIntf"):  # the constructor only brings up the loopback, which is up
+            return ""
+        if not self.shell:
+            super().startShell()
+        return super().cmd(*args, **kwargs)
+
+
+class _Interface(Intf):
+    def config(self, **params: Any) -> dict[str, Any]:
+        return {}
+
+
+class _Link(Link):
+    @classmethod
+    def makeIntfPair(cls, *args: Any, **kwargs: Any) -> None:
+        pass
+
+
+def system_names(topology: Topology) -> dict[str, str]:
+    """Names for ip, tc and ovs. Unless all of a kind are short and plain, they are numbered instead."""
+    names: dict[str, str] = {}
+    for nodes, prefix, plain in (
+        (topology.hosts, "h", r"h\d{1,5}"),
+        (topology.switches, "s", r"(?!h\d)[a-z]{1,2}\d{1,4}"),
+    ):
+        keep = all(re.fullmatch(plain, node, re.ASCII) for node in nodes)
+        names |= {node: node if keep else f"{prefix}{number}" for number, node in enumerate(nodes, 1)}
+    return names
+
+
+def _set_sysctls(values: dict[str, int]) -> None:
+    """Only keys that belong to the current network namespace."""
+    for key, value in {
+        "ipv6/conf/all/disable_ipv6": 1,
+        "ipv6/conf/default/disable_ipv6": 1,
+        **values,
+    }.items():
+        with suppress(FileNotFoundError):  # a kernel without IPv6
+            Path("/proc/sys/net", key).write_text(str(value))
+
+
+def _compute_checksums_in_software(interface: str) -> None:
+    """The userspace datapath would forward packets whose checksum was left to the device."""
+    setting = array.array("I", [_ETHTOOL_STXCSUM, 0])
+    with socket.socket() as handle:
+        fcntl.ioctl(
+            handle, _SIOCETHTOOL, struct.pack("16sP16x", interface.encode(), setting.buffer_info()[0])
+        )
+
+
+class EmulatedNetwork:
+    def __init__(self, job: Job, ovs: OpenVSwitch) -> None:
+        self.job, self.ovs, self.wiring = job, ovs, job.wiring
+        self.topology = topology = job.case.topology
+        self.names = system_names(topology)
+        self.interfaces = [
+            f"{self.names[tail]}-eth{self.wiring.port[link]}" for link, tail in enumerate(topology.tail)
+        ]
+        self._check_kernel()
+        _set_sysctls({})
+        Mininet.inited = True  # its initialisation would change sysctls of the whole machine
+        host = _HostWithShell if job.shell else _Host
+        self.mininet = Mininet(host=host, switch=_Switch, link=_Link, intf=_Interface, controller=None)
+        self._add_nodes_and_links()
+        self.namespaces = {name: self.mininet[self.names[name]].namespace for name in topology.hosts}
+        self._make_interfaces()
+        self._configure_hosts()
+        shaping.apply_shapes({self.interfaces[link]: self.shape(link) for link in self.switch_links()})
+
+    def _check_kernel(self) -> None:
+        if any(cable.delay for cable in self.topology.cables):
+            shaping.require_qdisc("netem", "delay")
+        if self.job.case.scenario.cc == "dctcp":
+            shaping.require_qdisc("red", "--cc dctcp")
+        with socket.socket() as trial:
+            try:
+                trial.setsockopt(
+                    socket.IPPROTO_TCP, socket.TCP_CONGESTION, self.job.case.scenario.cc.encode()
+                )
+            except OSError:
+                raise InputError(
+                    f"this kernel lacks --cc {self.job.case.scenario.cc}; try --engine virtual"
+                ) from None
+        # On the kernel datapath a queued packet still counts against its sender's socket, which then
+        # never overflows a queue. Passing netem at the first switch releases the packet.
+        self.releases_packets = not self.ovs.kernel_datapath or shaping.has_qdisc("netem")
+
+    def switch_links(self) -> list[int]:
+        """The links that leave a switch: their interfaces are in the sandbox's own namespace."""
+        return [link for link, tail in enumerate(self.topology.tail) if tail not in self.topology.uplink]
+
+    def shape(self, link: int, new_rate: float | None = None) -> shaping.Shape:
+        job, topology, cable = self.job, self.topology, self.topology.cables[link // 2]
+        rate, delay = (new_rate or cable.rate) / job.scale, cable.delay * job.scaling.time
+        # A delay would release a packet from its socket, which the host's queue could then not hold back. So
+        # a host link has its whole round trip on the way down.
+        if topology.tail[link] in topology.uplink:
+            return shaping.Shape(rate, 0, host_tcp.HOST_QUEUE, job.burst(rate))
+        delay *= 2 if topology.head[link] in topology.uplink else 1
+        releases = (
+            self.ovs.kernel_datapath and self.releases_packets and topology.tail[link] in topology.hosts_at
+        )
+        return shaping.Shape(
+            rate, delay, cable.queue, job.burst(rate), job.case.scenario.cc == "dctcp", releases
+        )
+
+    def _add_nodes_and_links(self) -> None:
+        net, names, wiring = self.mininet, self.names, self.wiring
+        for host in self.topology.hosts:
+            net.addHost(names[host], ip=wiring.ip[host], mac=wiring.mac[host])
+        for switch, dpid in wiring.dpid.items():
+            net.addSwitch(names[switch], dpid=f"{dpid:016x}")
+        for index, cable in enumerate(self.topology.cables):
+            net.addLink(names[cable.a], names[cable.b], wiring.port[2 * index], wiring.port[2 * index + 1])
+        for host in self.topology.hosts:
+            interface = net[names[host]].defaultIntf()
+            interface.ip, interface.prefixLen, interface.mac = wiring.ip[host], 32, wiring.mac[host]
+        net.built = True
+
+    def _make_interfaces(self) -> None:
+        def end(link: int) -> str:
+            node = self.topology.tail[link]
+            words = f"name {self.interfaces[link]} gso_max_segs 1"  # so that queues hold real packets
+            if node in self.namespaces:
+                return f"{words} address {self.wiring.mac[node]} netns /proc/1/fd/{self.namespaces[node]}"
+            return words
+
+        lines = [
+            f"link add {end(link)} type veth peer {end(link + 1)}"
+            for link in range(0, len(self.interfaces), 2)
+        ]
+        call(
+            "ip",
+            "-batch",
+            "-",
+            lines=[*lines, *(f"link set {self.interfaces[link]} up" for link in self.switch_links())],
+        )
+
+    def _configure_hosts(self) -> None:
+        """Every host sends to one made-up gateway, so there is no ARP and one neighbour entry per host."""
+        route_options = host_tcp.route_options(self.job)
+        for host, link in self.topology.uplink.items():
+            interface = self.interfaces[link]
+            with inside(self.namespaces[host]):
+                _set_sysctls(host_tcp.SYSCTLS)
+                if not self.ovs.kernel_datapath:
+                    _compute_checksums_in_software(interface)
+                lines = [
+                    "link set lo up",
+                    f"address add {self.wiring.ip[host]}/32 dev {interface}",
+                    f"link set {interface} up",
+                    f"neighbour add {GATEWAY_IP} lladdr {GATEWAY_MAC} dev {interface} nud permanent",
+                    f"route add default via {GATEWAY_IP} dev {interface} onlink {route_options}",
+                ]
+                call("ip", "-batch", "-", lines=lines)
+                shaping.apply_shapes({interface: self.shape(link)})
+
+    def start_switches(self, table_size: int | None, counter_refresh: float | None) -> None:
+        bridges = {
+            self.names[switch]: (
+                dpid,
+                [(self.interfaces[k], self.wiring.port[k]) for k in self.topology.links_from[switch]],
+            )
+            for switch, dpid in self.wiring.dpid.items()
+        }
+        self.ovs.add_bridges(bridges, table_size, counter_refresh)
+
+    def links_by_namespace(self) -> dict[int | None, dict[str, int]]:
+        links: dict[int | None, dict[str, int]] = {}
+        for link, tail in enumerate(self.topology.tail):
+            links.setdefault(self.namespaces.get(tail), {})[self.interfaces[link]] = link
+        return links
+
+    def change(self, change: LinkChange) -> None:
+        if change.up is not None:
+            # A host's own end stays up, or it would lose its route.
+            ends = [
+                self.interfaces[link]
+                for link in change.links
+                if self.topology.tail[link] not in self.namespaces
+            ]
+            call(
+                "ip", "-batch", "-", lines=[f"link set {end} {'up' if change.up else 'down'}" for end in ends]
+            )
+        for link in change.links if change.rate else ():
+            shape = self.shape(link, change.rate)
+            with inside(self.namespaces.get(self.topology.tail[link])):
+                call(
+                    "tc", "-batch", "-", lines=[shaping.rate_command("change", self.interfaces[link], shape)]
+                )
+
+    def interface_drops(self) -> int:
+        """Packets that the kernel lost between the switches' interfaces."""
+        lines = Path("/proc/net/dev").read_text().splitlines()[2:]
+        return sum(int(line.split(":")[1].split()[3]) for line in lines if "-eth" in line)

@@ -1,0 +1,163 @@
+"""A private Open vSwitch: its own database, daemon and bridges, under the sandbox's own /run."""
+
+import glob
+import json
+import os
+import socket
+import struct
+import subprocess
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from controllers.openflow.rules import MULTIPATH
+from inputs.errors import RunError
+from testbed.engines.sandbox.programs import call
+from traffic.senders.namespaces import checked, libc
+
+RUN_DIR = "/run/openvswitch"
+CONTROLLER_PORT = 6653
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_MEMINFO = 32, 33, 55
+_PIDFD_GETFD = 438  # on every architecture
+_RECEIVE_BUFFER, _SEND_BUFFER = 2 << 20, 1 << 29
+_PACKET_TRUESIZE = 2304
+_CACHE_CHECK_GAP = 0.1
+_CACHED_FLOWS = 2_000_000
+# ovsdb-server must write to /tmp, which may be full, and in the virtual engine's guest is read-only.
+_WITH_OWN_TMP = ("unshare", "--mount", "sh", "-c", 'mount -n -t tmpfs tmpfs /tmp && exec "$@"', "sh")
+
+Ports = Sequence[tuple[str, int]]  # interface and OpenFlow port number
+
+
+def has_kernel_datapath() -> bool:
+    """Asks generic netlink for the family, which also loads the module where there is one."""
+    name = b"ovs_datapath\0\0\0\0"
+    request = struct.pack("IHHIIBBHHH", 24 + len(name), 0x10, 1, 0, 0, 3, 1, 0, 4 + 13, 2) + name
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, 16) as netlink:
+        netlink.send(request)
+        return struct.unpack_from("H", netlink.recv(8192), 4)[0] != 2  # NLMSG_ERROR
+
+
+class OpenVSwitch:
+    def __init__(self) -> None:
+        self.kernel_datapath = has_kernel_datapath()
+        os.makedirs(RUN_DIR, exist_ok=True)
+        os.environ.update(dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR", "OVS_SYSCONFDIR"), RUN_DIR))
+        call("ovsdb-tool", "create")
+        self.daemons: dict[str, subprocess.Popen[bytes]] = {}
+        self._start("ovsdb-server", f"--remote=punix:{RUN_DIR}/db.sock")
+        while not os.path.exists(f"{RUN_DIR}/db.sock"):
+            self.check_alive()
+            time.sleep(0.002)
+        self._start("ovs-vswitchd", *([] if self.kernel_datapath else ["--disable-system"]))
+        self._sockets: list[socket.socket] = []
+
+    def _start(self, program: str, *options: str) -> None:
+        prefix = _WITH_OWN_TMP if program == "ovsdb-server" else ()
+        command = [*prefix, program, *options, "-vconsole:warn", "-vsyslog:off", "--pidfile"]
+        self.daemons[program] = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+
+    @property
+    def pid(self) -> int:
+        return self.daemons["ovs-vswitchd"].pid
+
+    def check_alive(self) -> None:
+        for program, process in self.daemons.items():
+            if process.poll() is not None:
+                raise RunError(f"{program} died (exit status {process.returncode})")
+
+    def add_bridges(
+        self, bridges: Mapping[str, tuple[int, Ports]], table_size: int | None, counter_refresh: float | None
+    ) -> None:
+        """All bridges, from {name: (dpid, ports)}, in one transaction."""
+        # Checking the cached flows is what refreshes flow counters. It is costly, so do it only as needed.
+        idle_ms, check_ms = (2000, round(1e3 * counter_refresh)) if counter_refresh else (30_000, 10_000)
+        settings = {"max-idle": idle_ms, "max-revalidator": check_ms, "flow-limit": _CACHED_FLOWS}
+        settings |= {"n-handler-threads": 1, "n-revalidator-threads": 1, "stats-update-interval": 3_600_000}
+        config = " ".join(f"other_config:{key}={value}" for key, value in settings.items())
+        # Without this QoS type, adding a port would wipe its qdisc.
+        commands = ["init", f"set Open_vSwitch . {config}", "--id=@keep create QoS type=linux-noop"]
+        if table_size:
+            commands.append(f"--id=@table create Flow_Table flow_limit={table_size} overflow_policy=refuse")
+        for name, (dpid, ports) in bridges.items():
+            # `create` is used in place of add-br and add-port, which take quadratic time.
+            for interface, number in ports:
+                commands += [
+                    f"--id=@i{interface} create Interface name={interface} ofport_request={number}",
+                    f"--id=@p{interface} create Port name={interface} interfaces=@i{interface} qos=@keep",
+                ]
+            members = ",".join(f"@p{port}" for port in [name, *dict(ports)])
+            commands += [
+                f"--id=@i{name} create Interface name={name} type=internal",
+                f"--id=@p{name} create Port name={name} interfaces=@i{name}",
+                f'--id=@c{name} create Controller target="tcp:127.0.0.1:{CONTROLLER_PORT}" max_backoff=1000 '
+                "connection_mode=out-of-band inactivity_probe=0 controller_queue_size=512",
+                f"--id=@b{name} create Bridge name={name} controller=@c{name} ports={members} "
+                f"fail_mode=secure protocols=OpenFlow10,OpenFlow13 other_config:datapath-id={dpid:016x} "
+                f"datapath_type={'system' if self.kernel_datapath else 'netdev'}"
+                + f" flow_tables:{MULTIPATH}=@table"
+                * bool(table_size),
+                f"add Open_vSwitch . bridges @b{name}",
+            ]
+        call("ovs-vsctl", "--timeout=300", "--", *" -- ".join(commands).split())
+        # The daemon would start at 10,000 cached flows, and send every packet beyond them the slow way.
+        call("ovs-appctl", "upcall/set-flow-limit", str(_CACHED_FLOWS))
+
+    def widen_sockets(self) -> None:
+        """The userspace datapath sends on one socket for all ports, so by default one full queue drops
+        packets on unrelated links. Call this after the first packet, which is when that socket appears."""
+        if self.kernel_datapath:
+            return
+        with open("/proc/net/packet") as table:
+            packet_sockets = {f"socket:[{line.split()[-1]}]" for line in table}
+        handle = os.pidfd_open(self.pid)
+        for path in glob.glob(f"/proc/{self.pid}/fd/*"):
+            try:
+                if os.readlink(path) not in packet_sockets:
+                    continue
+            except FileNotFoundError:
+                continue
+            fd = checked(libc().syscall(_PIDFD_GETFD, handle, int(os.path.basename(path)), 0), "pidfd_getfd")
+            borrowed = socket.socket(fileno=fd)
+            borrowed.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _SEND_BUFFER)
+            borrowed.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
+            self._sockets.append(borrowed)
+        os.close(handle)
+
+    def pace_cache_checks(self) -> None:
+        """For a virtual clock. The daemon checks its whole cache after every change of rules. In real time
+        changes pile up meanwhile; here that takes no time, so it would check hundreds of times a second."""
+
+        def obeyed(control: socket.socket, command: str) -> bool:
+            control.sendall(json.dumps({"id": 0, "method": command, "params": []}).encode())
+            return json.loads(control.recv(4096)).get("error") is None
+
+        def pace() -> None:
+            with socket.socket(socket.AF_UNIX) as control, suppress(OSError, ValueError):
+                control.connect(f"{RUN_DIR}/ovs-vswitchd.{self.pid}.ctl")
+                while obeyed(control, "revalidator/pause"):  # an older daemon lacks it, and is only slower
+                    time.sleep(_CACHE_CHECK_GAP)
+                    obeyed(control, "revalidator/resume")
+                    time.sleep(0.001)
+
+        threading.Thread(target=pace, daemon=True).start()
+
+    def stop(self) -> None:
+        """Closing a packet socket waits 10 ms for the kernel, and a dying process closes them in turn."""
+        self.daemons["ovs-vswitchd"].kill()
+        self.daemons["ovs-vswitchd"].wait()
+        with ThreadPoolExecutor(128) as pool:
+            pool.map(socket.socket.close, self._sockets)
+
+    def waiting_and_dropped(self) -> tuple[float, int]:
+        """Full-size packets now waiting for the userspace datapath, and all that it has lost."""
+        memory = [
+            struct.unpack("9I", each.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)) for each in self._sockets
+        ]
+        return sum(fields[0] for fields in memory) / _PACKET_TRUESIZE, sum(fields[8] for fields in memory)
+
+    def lost_upcalls(self) -> int:
+        words = call("ovs-appctl", "dpctl/show").split()
+        return sum(int(word.removeprefix("lost:")) for word in words if word.startswith("lost:"))

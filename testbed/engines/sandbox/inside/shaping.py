@@ -1,0 +1,92 @@
+"""tc: the commands that shape a link, and the check that they took effect."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from inputs.errors import InputError, RunError
+from inputs.units import FRAME_BYTES
+from testbed.engines.sandbox.programs import call
+
+_PREFIXES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+
+
+class Shape(NamedTuple):
+    """One direction of a link, in real bit/s, seconds, packets and bytes."""
+
+    rate: float
+    delay: float
+    queue: int
+    burst: int
+    ecn: bool = False
+    releases: bool = False  # packets stop counting against their sender's socket here
+
+
+def rate_command(verb: str, interface: str, shape: Shape) -> str:
+    bursts = f"burst {shape.burst} cburst {shape.burst} quantum {FRAME_BYTES}"
+    return (
+        f"class {verb} dev {interface} parent 1: classid 1:1 htb rate {max(8, round(shape.rate))}bit {bursts}"
+    )
+
+
+def _commands(interface: str, shape: Shape) -> list[str]:
+    """Delay comes first, so that packets in flight do not take up the queue."""
+    commands, parent = [], "root"
+    if shape.delay or shape.releases:
+        # netem releases a packet if it has a delay or a rate. A boundless rate sets no timer.
+        effect = f"delay {shape.delay * 1e6:.3f}us" if shape.delay else "rate 1000tbit"
+        commands.append(f"qdisc add dev {interface} root handle 9: netem {effect} limit 1000000")
+        parent = "parent 9:1"
+    queue = f"pfifo limit {shape.queue}"
+    if shape.ecn:  # DCTCP's step: mark everything above a fifth of the queue
+        step = max(2, shape.queue // 5)
+        queue = (
+            f"red limit {max(shape.queue, step + 2) * FRAME_BYTES} min {step * FRAME_BYTES} max "
+            f"{(step + 1) * FRAME_BYTES} "
+            f"avpkt {FRAME_BYTES} burst {step + 1} bandwidth {round(shape.rate)}bit probability 1 ecn"
+        )
+    return [
+        *commands,
+        f"qdisc add dev {interface} {parent} handle 1: htb default 1",
+        rate_command("add", interface, shape),
+        f"qdisc add dev {interface} parent 1:1 handle 2: {queue}",
+    ]
+
+
+def apply_shapes(shapes: Mapping[str, Shape]) -> None:
+    """Shape these interfaces of the current namespace, and read the result back."""
+    lines = [command for interface, shape in shapes.items() for command in _commands(interface, shape)]
+    shown = call(
+        "tc", "-batch", "-", lines=[*lines, "qdisc show", *(f"class show dev {name}" for name in shapes)]
+    )
+    rates = [
+        float(value) * _PREFIXES[prefix]
+        for value, prefix in re.findall(r"class htb 1:1 .*? rate (\d+)(\w?)bit", shown)
+    ]
+    queues = dict(re.findall(r"qdisc (?:pfifo|red) 2: dev (\S+) .*?limit (\w+)", shown))
+    delayed = set(re.findall(r"qdisc netem 9: dev (\S+) .*delay", shown))
+    for index, (interface, shape) in enumerate(shapes.items()):
+        rate_holds = len(rates) == len(shapes) and math.isclose(
+            rates[index], shape.rate, rel_tol=0.002, abs_tol=1000
+        )
+        queue_holds = interface in queues and (shape.ecn or queues[interface] == f"{shape.queue}p")
+        if not (rate_holds and queue_holds and (interface in delayed) == bool(shape.delay)):
+            raise RunError(f"tc did not shape {interface} as asked: {shape}")
+
+
+def has_qdisc(kind: str) -> bool:
+    """Tries it on the sandbox's own loopback."""
+    options = " limit 90000 min 30000 max 60000 avpkt 1000 burst 40 bandwidth 10mbit" if kind == "red" else ""
+    try:
+        call("tc", "-batch", "-", lines=[f"qdisc add dev lo root {kind}{options}", "qdisc del dev lo root"])
+    except RunError:
+        return False
+    return True
+
+
+def require_qdisc(kind: str, needed_for: str) -> None:
+    if not has_qdisc(kind):
+        raise InputError(
+            f"{needed_for} needs the {kind} qdisc, which this kernel lacks; try --engine virtual"
+        )

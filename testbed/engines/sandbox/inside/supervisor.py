@@ -1,0 +1,264 @@
+"""One run inside the sandbox: builds the network, starts its processes, and streams what is measured."""
+
+import math
+import os
+import platform
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controllers.policy import PathPolicy
+from inputs.errors import RunError
+from testbed.engines.sandbox.inside import children
+from testbed.engines.sandbox.inside.network import EmulatedNetwork
+from testbed.engines.sandbox.inside.ovs import OpenVSwitch
+from testbed.engines.sandbox.inside.queues import QueueReader
+from testbed.engines.sandbox.inside.tracer import Tracer
+from testbed.engines.sandbox.job import Job
+from testbed.engines.sandbox.messages import Sample
+from traffic.senders.transfer import Measured
+
+_LEAST_SAMPLE_GAP = 0.05
+_TRACER_GAP = 0.02
+_SAMPLES_PER_RULE_COUNT = 10
+_PATIENCE = 600.0  # for one step of the set-up
+_HEAD_START = 0.02
+
+
+def _cpu_ticks() -> np.ndarray:
+    """Since boot: those that the hypervisor withheld, and all in which the machine wanted to run."""
+    user, nice, system, _, _, hard, soft, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([stolen, user + nice + system + hard + soft + stolen])
+
+
+def _tcp_pages() -> int:
+    return int(Path("/proc/net/sockstat").read_text().partition("TCP:")[2].partition("mem")[2].split()[0])
+
+
+class Supervisor:
+    def __init__(self, job: Job, emit: Callable[[str, Any], None], should_stop: Callable[[], bool]) -> None:
+        self.job, self.emit, self.should_stop = job, emit, should_stop
+        self.origin = math.inf
+        self.stalled = 0.0
+        self.agent: children.Child | None = None
+        self._watched: list[children.Child] = []
+        self._heard: dict[tuple[str, str], Any] = {}
+        self._unfinished = np.bincount(job.case.group_of + 1).tolist()[1:]
+        self._ended_groups: list[int] = []
+        self._tracer: Tracer | None = None
+        self._tracer_rests_until = 0.0
+
+    def clock(self) -> float:
+        return time.monotonic() - self.origin
+
+    def build(self) -> None:
+        job, policy = self.job, self.job.case.new_policy()
+        self.keys = job.flow_keys()
+        self.per_flow = isinstance(policy, PathPolicy)
+        self._moves_flows = bool(job.case.changes) or (self.per_flow and policy.interval is not None)
+        if job.virtual:  # imports take more or less of its time, as Python has cached them or not
+            time.sleep((10**9 - time.monotonic_ns() % 10**9) / 1e9)
+        self.controller = children.Child(
+            "controller", partial(children.run_controller, job, policy, self.keys)
+        )
+        self._watched.append(self.controller)
+        self.ovs = OpenVSwitch()
+        self.network = EmulatedNetwork(job, self.ovs)
+        limited = not isinstance(policy, PathPolicy) and policy.obeys_table_size
+        self.emit("stage", "starting the switches")
+        refresh = job.counter_refresh(policy.interval) if self.per_flow else None
+        self.network.start_switches(job.case.scenario.table_size if limited else None, refresh)
+        self.emit("stage", "installing rules")
+        self._await(self.controller, "ready")
+        self.ovs.widen_sockets()
+        datapath = "kernel" if self.ovs.kernel_datapath else "userspace"
+        self.emit("environment", {"kernel": platform.release(), "datapath": datapath})
+        self.emit("releases packets", self.network.releases_packets)
+
+    def run(self) -> None:
+        job, network, topology = self.job, self.network, self.job.case.topology
+        link_into = {network.interfaces[link]: link ^ 1 for link in network.switch_links()}
+        last_switch = [topology.edge_of[topology.hosts[host]] for host in job.case.flows.dst.tolist()]
+        self.emit("stage", "connecting")
+        self.agent = children.Child("agent", partial(children.run_agent, job, self.keys, network.namespaces))
+        self._watched.append(self.agent)
+        # After the fork, or the agent's copy of the tracer's socket would keep its filter running.
+        self._tracer = Tracer(topology, link_into, self.keys, last_switch, follow=self._moves_flows)
+        self._queues = QueueReader(network.links_by_namespace())
+        self.agent.send("connect")
+        if job.virtual and self.per_flow:
+            self.ovs.pace_cache_checks()
+        self._await(self.agent, "ready")
+        self._trace()
+        first = self._sample()._replace(time=0.0, until=0.0)
+        lost, waited, ticks = self._lost(), self._switch_waited(), _cpu_ticks()
+        self.origin = time.monotonic() + _HEAD_START
+        self.controller.send("start", self.origin)
+        self.agent.send("start", self.origin)
+        self.emit("started", first)
+        try:
+            self._play()
+        finally:
+            self._wind_up(lost, waited, ticks)
+
+    def take_down(self) -> None:
+        """Only for speed: whatever is left ends with the sandbox."""
+        for child in filter(None, (self.agent, self.controller)):
+            child.kill()
+        self.ovs.stop()
+
+    def watch_forever(self) -> None:
+        """Raises when the controller or the switch fails."""
+        while True:
+            self._listen(1.0)
+
+    def _play(self) -> None:
+        job, changes = self.job, deque(self.job.case.changes)
+        gap = max(_LEAST_SAMPLE_GAP, job.expected / job.samples)
+        counts = job.samples / _SAMPLES_PER_RULE_COUNT
+        count_gap = max(1.0, job.expected / counts)
+        last_group_start = max((group.start for group in job.case.groups), default=0.0) * job.scaling.time
+        next_sample, next_count = gap, count_gap
+        while ("agent", "finished") not in self._heard and not self.should_stop():
+            while changes and changes[0].time * job.scaling.time <= self.clock():
+                change = changes.popleft()
+                self.network.change(change)
+                if change.rate:
+                    self.controller.send("rate", change._replace(up=None))
+            if next_sample <= self.clock():
+                self.emit("sample", self._sample())
+                gap = max(gap, self.clock() / job.samples / 2)
+                next_sample = self.clock() + gap
+            # Each change of rules makes the switch check its whole cache, so free in bulk when none waits.
+            if self._ended_groups and (self.clock() <= last_group_start + 1 or next_count <= self.clock()):
+                self._free_groups()
+            if next_count <= self.clock():
+                self.controller.send("count rules", self.clock() / job.scaling.time)
+                next_count = self.clock() + max(count_gap, self.clock() / counts / 2)
+            if self.clock() > job.timeout:
+                raise RunError(f"the timeout of {job.timeout / job.scaling.time:g} s passed")
+            next_change = changes[0].time * job.scaling.time if changes else math.inf
+            self._listen(min(next_sample, next_change) - self.clock())
+
+    def _free_groups(self) -> None:
+        self.controller.send("groups ended", self._ended_groups)
+        self._ended_groups = []
+
+    def _wind_up(self, lost: int, waited: float, ticks: np.ndarray) -> None:
+        """Collect what each part still can give, whichever of them has died."""
+        assert self.agent is not None
+        agent, self._watched = self.agent, []
+
+        def finish(child: children.Child, value: float) -> Any:
+            self._watched = [child]
+            if (child.role, "finished") not in self._heard:
+                child.send("finish", value)
+            return self._await(child, "finished", patience=30, heed_stop=False)
+
+        def machine() -> None:
+            self._trace()
+            self.emit("sample", self._sample())
+            stolen, wanted = (_cpu_ticks() - ticks).tolist()
+            self.emit(
+                "machine",
+                {
+                    "lost": self._lost() - lost,
+                    "switch_waited": self._switch_waited() - waited,
+                    "stalled": self.stalled,
+                    "stolen_share": stolen / max(wanted, 1),
+                },
+            )
+
+        def controller() -> None:
+            self._free_groups()
+            self.emit("controller", finish(self.controller, self.clock() / self.job.scaling.time))
+
+        for step in (lambda: self.emit("congestion control", finish(agent, 0)), machine, controller):
+            try:
+                step()
+            except (RunError, OSError) as error:
+                self.emit("late error", children.portable(error, "the sandbox"))
+
+    def _await(
+        self, child: children.Child, name: str, patience: float = _PATIENCE, heed_stop: bool = True
+    ) -> Any:
+        deadline = time.monotonic() + patience
+        while (child.role, name) not in self._heard:
+            if heed_stop and self.should_stop():
+                raise KeyboardInterrupt
+            if time.monotonic() > deadline:
+                raise RunError(f"the {child.role} was not {name} after {patience:g} s")
+            self._listen(0.25, check_switch=heed_stop)
+        return self._heard[child.role, name]
+
+    def _listen(self, timeout: float, check_switch: bool = True) -> None:
+        now = time.monotonic()
+        timeout = min(max(timeout, 0.0), 1.0)
+        sources: list[Any] = [child.connection for child in self._watched]
+        if self._tracer and now >= self._tracer_rests_until:
+            sources.append(self._tracer.socket)
+        elif self._tracer:
+            timeout = min(timeout, self._tracer_rests_until - now)
+        ready = wait(sources, timeout)
+        if (overslept := time.monotonic() - now - timeout) > 0.05 and self.clock() > 0:
+            self.stalled += overslept
+        if self._tracer and self._tracer.socket in ready:
+            self._trace()
+        for child in self._watched:
+            if child.connection in ready:
+                self._hear(child, check_switch)
+        if check_switch:
+            self.ovs.check_alive()
+
+    def _hear(self, child: children.Child, check_switch: bool) -> None:
+        try:
+            name, value = child.receive()
+        except RunError:
+            if check_switch:  # a dead switch shows first as a complaint of the controller
+                time.sleep(0.2)
+                self.ovs.check_alive()
+            raise
+        if name == "flows":
+            self._flows_reported(value)
+        elif name == "progress":
+            self.emit(name, value)
+        else:
+            self._heard[child.role, name] = value
+
+    def _flows_reported(self, flows: list[Measured]) -> None:
+        self.emit("flows", flows)
+        for measured in flows:
+            group = self.job.case.group_of.item(measured.flow)
+            if group >= 0 and not math.isnan(measured.end):
+                self._unfinished[group] -= 1
+                if not self._unfinished[group]:
+                    self._ended_groups.append(group)
+
+    def _trace(self) -> None:
+        if self._tracer is None:
+            return
+        if seen := list(self._tracer.new_paths()):
+            self.emit("paths", (max(0.0, self.clock()), seen))
+        self._tracer_rests_until = time.monotonic() + _TRACER_GAP
+        if self._tracer.has_seen_all:  # its filter runs on every packet
+            self._tracer.socket.close()
+            self._tracer = None
+
+    def _sample(self) -> Sample:
+        began, queues = self.clock(), self._queues.read()
+        return Sample(began, self.clock(), queues, self.ovs.waiting_and_dropped()[0], _tcp_pages())
+
+    def _lost(self) -> int:
+        return self.ovs.waiting_and_dropped()[1] + self.ovs.lost_upcalls() + self.network.interface_drops()
+
+    def _switch_waited(self) -> float:
+        """Seconds for which the userspace datapath was ready to run but had no CPU; NaN where unknown."""
+        path = Path(f"/proc/{self.ovs.pid}/schedstat")
+        known = not self.ovs.kernel_datapath and os.path.exists(path)
+        return int(path.read_text().split()[1]) / 1e9 if known else math.nan

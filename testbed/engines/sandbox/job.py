@@ -1,0 +1,77 @@
+"""What the sandbox is asked to do."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from controllers.openflow.control import Scaling
+from controllers.openflow.wiring import TCP, FlowKey, Wiring
+from inputs.units import FRAME_BYTES
+from testbed.engines.ports import flow_ports
+from testbed.scenario.case import Case
+
+MOST_SAMPLES = 200
+_TOKEN_SECONDS = 0.002
+_COUNTER_REFRESH = (0.1, 0.5)  # the least that Open vSwitch allows, and its default
+
+
+@dataclass
+class Job:
+    case: Case
+    scale: float
+    by_iperf3: np.ndarray  # per flow
+    expected: float = 0.0  # real seconds of traffic, as the model predicts
+    samples: int = MOST_SAMPLES  # of the queues, over that time
+    virtual: bool = False
+    shell: bool = False
+    folder: str = field(default_factory=os.getcwd)  # a user's policy may read files from there
+    tsc_hz: float = 0.0  # lets a guest on a virtual clock measure real CPU time
+
+    @cached_property
+    def stretches_time(self) -> bool:
+        """Sized workloads keep their bytes and stretch time. All others keep time."""
+        return len(self.case.flows) > 0 and not self.case.flows.timed.any()
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling(time=self.scale) if self.stretches_time else Scaling(bytes=self.scale)
+
+    @property
+    def rto_min(self) -> float:
+        """In real seconds."""
+        return self.case.rto_min * self.scaling.time
+
+    @property
+    def token_seconds(self) -> float:
+        """For how long a link may save up its rate, to make up for a late timer. No virtual timer is late."""
+        return 0.0 if self.virtual else _TOKEN_SECONDS
+
+    def burst(self, rate: float) -> int:
+        """The bytes that a link of this real rate may send at once."""
+        return int(FRAME_BYTES + 90 + rate / 8 * self.token_seconds)
+
+    def counter_refresh(self, interval: float | None) -> float:
+        """Real seconds between refreshes of the flow counters, for a policy with this interval."""
+        fastest, slowest = _COUNTER_REFRESH
+        return min(max((interval or math.inf) * self.scaling.time / 10, fastest), slowest)
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring.plan(self.case.topology)
+
+    @property
+    def timeout(self) -> float:
+        """In real seconds. The margin covers TCP's longest back-off."""
+        given = self.case.scenario.timeout
+        return given * self.scaling.time if given else 10 * self.expected + 300 + 100 * self.rto_min
+
+    def flow_keys(self) -> list[FlowKey]:
+        flows, hosts, ip = self.case.flows, self.case.topology.hosts, self.wiring.ip
+        src_port, dst_port = flow_ports(flows, len(hosts), self.case.scenario.seed)
+        columns = (flows.src.tolist(), flows.dst.tolist(), src_port.tolist(), dst_port.tolist())
+        return [
+            FlowKey(ip[hosts[a]], ip[hosts[b]], TCP, *ports) for a, b, *ports in zip(*columns, strict=True)
+        ]

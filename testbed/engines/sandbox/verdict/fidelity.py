@@ -1,0 +1,121 @@
+"""The verdict on a run: would another faithful scale, or a faster machine, give the same answer?
+
+docs/engines.md explains each sign and its limit.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from testbed.engines.outcome import OK, Outcome
+from testbed.engines.sandbox.collector import Collector
+from testbed.engines.sandbox.verdict.machine_signs import machine_signs
+from testbed.engines.sandbox.verdict.model_signs import explained, time_ratio
+from testbed.engines.sandbox.verdict.scale_signs import scale_signs
+
+_SLOWER = "; raise --scale, or use --engine virtual"
+# Each sign's limit, and what is said beyond it.
+SIGNS = {
+    "lost_outside_queues_share": (
+        0.001,
+        "{:.1%} of the packets were lost outside the shaped queues" + _SLOWER,
+    ),
+    "waiting_in_switch_share": (0.25, "{:.0%} of the queued packets waited for the switch's CPU" + _SLOWER),
+    "link_shortfall_share": (0.05, "backlogged links sent {:.0%} less than their rate; raise --scale"),
+    "link_excess_share": (0.02, "a link sent {:.0%} more than its rate"),
+    "late_start_share": (0.05, "flows started late by {:.0%} of their duration{late_advice}"),
+    "stalled_share": (0.05, "the machine stalled for {:.0%} of the run"),
+    "unobserved_paths_share": (0.01, "the paths of {:.0%} of the flows were not observed"),
+    "tcp_memory_share": (
+        1.0,
+        "TCP used {:.0%} of the machine's limit net.ipv4.tcp_mem; raise it, or use --engine virtual",
+    ),
+    "counter_age_share": (
+        0.25,
+        "flow counters were up to {:.0%} of the policy's interval old; lengthen it to 0.4 real seconds",
+    ),
+    "token_share": (0.1, "the links' spare tokens covered {:.0%} of the flows' time" + _SLOWER),
+    "mistimed_share": (0.1, "timeouts whose length the scale changes took {:.0%} of the time{timer_advice}"),
+    "queueing_share": (
+        0.1,
+        "one round trip through the scaled queues took {:.0%} of a timed flow; lengthen the flows, or lower "
+        "--scale",
+    ),
+}
+AGREEMENT = 1.25  # measured over modelled time, beyond which the difference needs an explanation
+LEAST_EXPLAINED = 0.75
+MOST_STOLEN, AGREEMENT_IF_STOLEN = 0.1, 1.05
+_FEELS_PAUSES = 2.5e6  # bit/s; a slower link's tokens outlast a hypervisor's pauses of a few milliseconds
+
+
+def _slowed_by_hypervisor(run: Collector, signs: dict[str, float]) -> bool:
+    """Its pauses are too short to count as stalls, and stop the measuring along with the links."""
+    rates = np.array(run.job.case.topology.rates)
+    busiest = np.argmax(run.outcome.link_bytes[-1] / rates)
+    return bool(
+        signs["cpu_stolen_share"] > MOST_STOLEN
+        and signs["measured_over_model"] > AGREEMENT_IF_STOLEN
+        and rates[busiest] / run.job.scale > _FEELS_PAUSES
+    )
+
+
+def _routed_anew(run: Collector) -> int:
+    decisions: int | None = (run.outcome.controller or {}).get("flow_decisions")
+    if decisions is None:  # the policy splits traffic, or the controller died
+        return 0
+    flows = run.job.case.flows
+    return max(0, decisions - (len(flows) - len(flows.pinned)))
+
+
+def _advice(run: Collector) -> dict[str, str]:
+    by_iperf3 = "; iperf3 first talks across the full queues, so use --sender agent"
+    return {
+        "late_advice": by_iperf3 if run.job.by_iperf3.any() else _SLOWER,
+        "timer_advice": f"; use --scale {run.job.case.natural_scale:g} on --engine virtual, or larger flows",
+    }
+
+
+def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
+    signs = machine_signs(run) | scale_signs(run)
+    reasons = [
+        text.format(signs[name], **_advice(run))
+        for name, (limit, text) in SIGNS.items()
+        if signs[name] > limit
+    ]
+    notes = []
+    if model and (done := (run.outcome.status == OK) & (model.status == OK)).any():
+        signs["measured_over_model"] = ratio = time_ratio(run, model, done)
+        signs |= explained(run, model, done)
+        slower = f"the flows were {ratio:.2f} times slower than the model on the same paths"
+        if _slowed_by_hypervisor(run, signs):
+            reasons.append(
+                f"the hypervisor withheld {signs['cpu_stolen_share']:.0%} of the CPU time, and {slower}"
+            )
+        elif ratio > AGREEMENT and signs["explained_share"] < LEAST_EXPLAINED:
+            reasons.append(
+                f"{slower}; full links, round trips and timeouts explain only "
+                f"{signs['explained_share']:.0%} of their time"
+            )
+        elif ratio > AGREEMENT:
+            share = signs["timeout_share"]
+            notes.append(
+                f"{slower}, through TCP and not the machine: full links, round trips and timeouts explain "
+                f"{signs['explained_share']:.0%} of their time"
+                + ("" if math.isnan(share) else f", timeouts alone {share:.0%}")
+            )
+    if not run.machine:
+        reasons.append("the run ended before the machine's counters were read")
+    if again := _routed_anew(run):
+        notes.append(
+            f"flows were routed anew {again:,} time(s), after a reset or a long silence; "
+            "the path shown for such a flow may be its first"
+        )
+    if not run.releases_packets:
+        notes.append(
+            "this kernel lacks netem, so its datapath slows senders down where a real switch would drop"
+        )
+    measurements = {
+        name: None if math.isnan(value) else round(float(value), 5) for name, value in signs.items()
+    }
+    return {"verdict": "suspect" if reasons else "ok", "reasons": reasons, "notes": notes, **measurements}

@@ -1,0 +1,67 @@
+"""A run against its replay in the model: how much slower it was, and what of that the network explains."""
+
+import math
+
+import numpy as np
+
+from inputs.units import FRAME_BYTES, PAYLOAD_BYTES
+from testbed.engines.outcome import Outcome
+from testbed.engines.sandbox.collector import Collector
+from testbed.engines.sandbox.messages import QUEUED_PACKETS
+
+_BUSY = 0.85
+
+
+def time_ratio(run: Collector, model: Outcome, done: np.ndarray) -> float:
+    """Measured over modelled: mean FGT, or for timed flows the inverse for the bytes delivered."""
+    outcome, case = run.outcome, run.job.case
+    if case.flows.timed.any():
+
+        def rate(result: Outcome) -> float:
+            return float(np.mean(result.bytes[done] / (result.end - result.start)[done]))
+
+        return rate(model) / rate(outcome)
+    # A flow within one switch counts as a group of its own.
+    group = np.where(case.group_of < 0, len(case.groups) + np.arange(len(done)), case.group_of)[done]
+    if (case.group_of[done] >= 0).any():
+        done, group = done & (case.group_of >= 0), group[case.group_of[done] >= 0]
+    _, group = np.unique(group, return_inverse=True)
+    first, last = np.full(group.max() + 1, np.inf), np.zeros((2, group.max() + 1))
+    np.minimum.at(first, group, outcome.start[done])
+    np.maximum.at(last[0], group, outcome.end[done])
+    np.maximum.at(last[1], group, model.end[done])
+    return float((last[0] - first).sum() / (last[1] - first).sum())
+
+
+def explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, float]:
+    """How much of the flows' time is owed to the network: full links, round trips and TCP's timeouts."""
+    job, outcome, topology, flows = run.job, run.outcome, run.job.case.topology, run.job.case.flows
+    times, rates = np.array(outcome.sample_times), np.array(topology.rates)
+    gaps = np.maximum(np.diff(times), 1e-12)
+    used = np.diff(outcome.link_bytes, axis=0) * 8 / np.outer(gaps, rates)
+    backlog = np.array([sample.queues[:, QUEUED_PACKETS] > 2 for sample in run.samples])
+    busy = np.where((used > _BUSY) | (backlog[1:] & backlog[:-1] & (used > _BUSY / 2)), 1.0, used).T
+    crossing = (
+        np.array([cable.delay for cable in topology.cables]).repeat(2)
+        + 8 * FRAME_BYTES * job.scaling.bytes / rates
+    )
+    # The kernel does not count the wait for a loss probe, and an old one counts no timeouts at all.
+    probes = np.minimum(outcome.retransmits, np.where(np.isnan(outcome.timeout), np.inf, 2))
+    timeouts = np.fmax(outcome.timeout, probes * job.case.rto_min)
+    paths, total, explained = outcome.last_paths(), 0.0, 0.0
+    chosen = np.flatnonzero(done)
+    for flow in chosen[:: max(1, len(chosen) // 5000)]:
+        hosts = topology.hosts[flows.src[flow]], topology.hosts[flows.dst[flow]]
+        links = list(topology.host_to_host(*hosts, paths[flow] or ()))
+        start, end = outcome.start[flow], outcome.end[flow]
+        overlap = (np.minimum(times[1:], end) - np.maximum(times[:-1], start)).clip(0)
+        on_full_link = busy[[*links, *(link ^ 1 for link in links)]].max(axis=0) @ overlap
+        windows = 2 + math.log2(1 + outcome.bytes[flow] / job.scaling.bytes / (10 * PAYLOAD_BYTES))
+        waiting = np.nan_to_num(timeouts[flow]) + 2 * windows * crossing[links].sum()
+        at_model_pace = (model.end[flow] - start) * outcome.bytes[flow] / max(model.bytes[flow], 1)
+        total += end - start
+        explained += min(end - start, max(on_full_link, at_model_pace) + waiting)
+    return {
+        "explained_share": explained / total,
+        "timeout_share": outcome.timeout[done].sum() / (outcome.end - outcome.start)[done].sum(),
+    }

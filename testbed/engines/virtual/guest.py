@@ -1,0 +1,142 @@
+"""Boots the guest: one core, the machine's files read-only, one folder to write to, and no network device."""
+
+import os
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from testbed.engines.sandbox.programs import LOG_BYTES, search_path
+from testbed.engines.virtual.edits import SEED_VARIABLE
+
+GUEST_FOLDER = "/dev/job"
+_DATE = 946_684_800 * 10**9  # 1 January 2000. Open vSwitch seeds its own generator with the date.
+# The kernel's command line cannot quote every path, so the folder is reached through a file descriptor.
+# Newer versions of mount would hand hostfs its path in a form that it does not take.
+_FIRST_STEP = (
+    "export PATH=/usr/sbin:/usr/bin:/sbin:/bin LIBMOUNT_FORCE_MOUNT2=always; mount -n -t devtmpfs dev /dev; "
+    "mkdir {folder} /dev/pts /dev/shm; mount -n -t hostfs -o /proc/self/fd/{fd}/. none {folder} && "
+    ". {folder}/init"
+)
+_INIT = """
+mount -n -t proc proc /proc && mount -n -t sysfs sysfs /sys && mount -n -t devpts devpts /dev/pts || exit
+mount -n -t hostfs -o ro,/dev/shm none /dev/shm
+echo 1000000000 1000000000 1000000000 >/proc/sys/net/ipv4/tcp_mem
+echo 100000 >/proc/sys/net/core/netdev_max_backlog
+echo 4000000 >/proc/sys/fs/file-max
+sleep 11  # Open vSwitch starts no handler thread in the first 10 s of uptime
+exec env {environment} {command}
+"""
+# Ends the guest and removes its folder if the launcher is killed, which closes this script's input.
+_WATCHDOG = 'read _; kill -s KILL -- "-$0"; rm -rf -- "$1"'
+
+
+def _claim_core() -> tuple[int, socket.socket]:
+    """A core free of other guests, held while the socket is open. Pinning more than doubles the speed."""
+    cores, claim = sorted(os.sched_getaffinity(0), reverse=True), socket.socket(socket.AF_UNIX)
+    for core in cores:
+        with suppress(OSError):
+            claim.bind(f"\0multipath-testbed-core-{core}")
+            return core, claim
+    return cores[os.getpid() % len(cores)], claim
+
+
+def _memory_folder(megabytes: int) -> str:
+    """The guest's memory is an unlinked file, which must be executable and is fastest on tmpfs."""
+    with suppress(OSError):
+        shared = os.statvfs("/dev/shm")
+        if not shared.f_flag & os.ST_NOEXEC and shared.f_bavail * shared.f_frsize > megabytes << 20:
+            return "/dev/shm"
+    return tempfile.gettempdir()
+
+
+class Guest:
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="testbed-guest-"))
+        self._console = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the guest
+
+    def boot(
+        self,
+        kernel: Path,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        megabytes: int,
+        seed: int = 0,
+    ) -> None:
+        variables = shlex.join(
+            f"{key}={value}" for key, value in {**environment, "PATH": search_path()}.items()
+        )
+        script = _INIT.format(environment=variables, command=shlex.join(command))
+        (self.folder / "init").write_bytes(os.fsencode(script))
+        core, self._claim = _claim_core()
+        fd = os.open(self.folder, os.O_RDONLY)
+        first_step = _FIRST_STEP.format(folder=GUEST_FOLDER, fd=fd)
+        options = (
+            f"mem={megabytes}M time-travel=inf-cpu time-travel-start={_DATE} seccomp=auto rootfstype=hostfs "
+            f"ro quiet con=null con0=null,fd:1 uml_dir=/proc/self/fd/{fd}/ umid=guest init=/bin/sh"
+        )
+        pinned = ["prlimit", "--core=0", "taskset", "-c", str(core), str(kernel)]
+        self.process = subprocess.Popen(
+            [*pinned, *options.split(), "--", "-c", f'"{first_step}"'],
+            stdin=subprocess.DEVNULL,
+            stdout=self._console,
+            stderr=self._console,
+            pass_fds=[fd],
+            env={"PATH": search_path(), "TMPDIR": _memory_folder(megabytes), SEED_VARIABLE: str(seed)},
+            start_new_session=True,
+        )
+        os.close(fd)
+        watchdog = ["sh", "-c", _WATCHDOG, str(self.process.pid), str(self.folder)]
+        self._watchdog = subprocess.Popen(
+            watchdog, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
+        )
+
+    @property
+    def log(self) -> str:
+        size = os.fstat(self._console.fileno()).st_size
+        return os.pread(self._console.fileno(), LOG_BYTES, max(0, size - LOG_BYTES)).decode(errors="replace")
+
+    def has_exited(self) -> bool:
+        """Without reaping it, so that its id stays ours until `close`."""
+        return os.waitid(os.P_PID, self.process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
+
+    def peak_megabytes(self) -> float | None:
+        with suppress(OSError, IndexError):
+            return (
+                int(Path(f"/proc/{self.process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+            )
+        return None
+
+    def close(self) -> None:
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self._watchdog.kill()
+        self._watchdog.communicate()
+        self.process.wait()
+        self._claim.close()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def last_words(self) -> str:
+        lines = [line.strip() for line in self.log.splitlines() if line.strip()]
+        panic = next((index for index, line in enumerate(lines) if "panic" in line.lower()), len(lines) - 1)
+        return "; ".join(lines[max(0, panic - 1) : panic + 1])[:300]
+
+
+@cache
+def boot_problem(kernel: Path) -> str | None:
+    guest = Guest()
+    guest.boot(kernel, ["sh", "-c", "echo booted $((6 * 7))"], {}, 128)
+    with suppress(subprocess.TimeoutExpired):
+        guest.process.wait(30)
+    guest.close()
+    return (
+        None
+        if "booted 42" in guest.log
+        else f"the kernel does not boot on this machine ({guest.last_words()})"
+    )

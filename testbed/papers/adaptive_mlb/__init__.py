@@ -1,0 +1,1 @@
+"""Shinohara et al.'s adaptive logit routing."""

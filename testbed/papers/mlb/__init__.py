@@ -1,0 +1,1 @@
+"""Honma et al.'s logit routing."""

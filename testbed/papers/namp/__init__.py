@@ -1,0 +1,1 @@
+"""Cheng and Jia's NAMP."""

@@ -1,0 +1,268 @@
+"""Cheng and Jia, NAMP: Network-Aware Multipathing in Software-Defined Data Center Networks."""
+
+import numpy as np
+
+from controllers.catalog import build_policy
+from controllers.group_scheduler import GroupScheduler, predicted_seconds
+from controllers.policy import SplitPolicy
+from controllers.splits import Group, Split
+from testbed.engines.watcher import Watcher
+from testbed.papers import claims
+from testbed.papers.claims import Findings, exact, shown
+from testbed.papers.namp import figures
+from testbed.papers.namp.runs import (
+    FAST_HOSTS,
+    PATTERNS,
+    TABLE_SIZES,
+    Setting,
+    baseline_name,
+    mean_reduction,
+    sweep_name,
+)
+from testbed.papers.study import Study
+from testbed.report.page import number
+from testbed.store.run import Run
+from testbed.sweep.statistics import Estimate, geometric_interval, mean_interval
+from testbed.sweep.workers import Workers
+from topos.topology import Cable, Topology
+
+_ORDER = ("ECMP", "WCMP", "Niagara")
+# The paper's cuts in FGT, in per cent, against the baselines in that order.
+CUTS = {
+    ("one-to-one", 4): (44.5, 36, 33),
+    ("one-to-one", 6): (33, 29.3, 22.8),
+    ("one-to-one", 8): (42.4, 28.7, 23.5),
+    ("all-to-all", 4): (45.4, 25.6, 18),
+    ("all-to-all", 6): (17.3, 20.2, 10),
+    ("all-to-all", 8): (21.2, 11.2, 8.7),
+    ("lognormal", 4): (60, 50, 45.4),
+    ("lognormal", 6): (41.4, 19, 15),
+    ("lognormal", 8): (23, 11.9, 7.5),
+}
+# Its 80th-percentile FGTs in ms, for these policies.
+_TIMED = ("ecmp", "wcmp", "niagara", "namp")
+TIMES: dict[tuple[str, int], tuple[float, ...]] = {
+    ("one-to-one", 4): (93.86,),
+    ("all-to-all", 4): (112, 86, 80, 65),
+    ("all-to-all", 6): (139, 142, 133, 118),
+    ("all-to-all", 8): (267, 233, 230, 211),
+    ("lognormal", 4): (15, 12, 11, 6),
+    ("lognormal", 6): (29, 21, 20, 17),
+    ("lognormal", 8): (48, 42, 40, 37),
+}
+GROUPS = {4: 56, 6: 306, 8: 992}
+MOST_GROUPS_UNDER_MB = {4: 0.5, 6: 5, 8: 10}
+ASSUMPTIONS = [
+    "At the default size, lognormal groups at k=8 have 5 flows. --full uses the paper's 20.",
+    (
+        "Every link's rate, host links included, is uniform on 1 to 10 Gb/s and the same in both "
+        "directions. The paper shows one draw; each seed here is another."
+    ),
+    "Flows are hashed onto table entries. The paper's hash is a packet counter, which would reorder TCP.",
+    (
+        "WCMP and Niagara are run with max-flow weights, as the paper's text says, and with each "
+        "switch's own link rates, as its example does."
+    ),
+    (
+        "Lognormal sizes have μ=7 and σ=2.5, cut to 1 B to 20 MB. A host's requests come a median 10 "
+        "µs apart, each answered by 1 to 4 servers."
+    ),
+    (
+        "All-to-all and lognormal gains are of the 80th-percentile FGT, which is what the paper's text "
+        "quotes. Our best case is the best single seed."
+    ),
+    (
+        "On real TCP: cubic, queues of 100 packets, no propagation delay, and the flow counts and "
+        "sizes of the scenario files' [sizes] tables."
+    ),
+]
+
+
+def _sizes(study: Study) -> tuple[int, ...]:
+    return tuple(TABLE_SIZES) if study.size in ("default", "full") else (4,)
+
+
+def run(study: Study, watcher: Watcher, workers: Workers) -> None:
+    for k in _sizes(study):
+        for pattern in PATTERNS:
+            study.run_sweep(sweep_name(pattern, k), watcher, workers)
+
+
+def _worked_example(findings: Findings) -> None:
+    slow = [Cable("s0", name, rate) for name, rate in (("s1", 1e8), ("s2", 2e8), ("s3", 1e9))]
+    ends = [("s1", "s4"), ("s2", "s4"), ("s3", "s4"), ("s4", "s5"), ("h1", "s0"), ("h2", "s5")]
+    topology = Topology(
+        [f"s{i}" for i in range(6)], ["h1", "h2"], [*slow, *(Cable(a, b, 1e10) for a, b in ends)]
+    )
+    group = Group(0, "s0", "s5", 9e9 / 8)
+    for name, seconds in (("namp", 9), ("niagara", 15.3), ("wcmp", 15.6)):
+        policy = build_policy(name, topology)
+        assert isinstance(policy, SplitPolicy)
+        splits = GroupScheduler(policy, 6, [group]).start_due(0)[group]
+        why = f"Entries {splits['s0'].weights}."
+        if name == "wcmp":
+            printed = predicted_seconds(policy.network, group, {"s0": Split(splits["s0"].links, (1, 2, 3))})
+            why += f" The paper's (1, 2, 3) ties with it in oversubscription, and takes {printed:g} s."
+        judged = claims.value(exact(predicted_seconds(policy.network, group, splits)), seconds)
+        findings.claim(
+            f"Figure 3: time of the worked example under {name} (s)", seconds, judged, why, "equation 2"
+        )
+
+
+def _cause(settings: list[Setting], baseline: str) -> str:
+    """What the same comparison gives when one thing is changed."""
+    parts = []
+    if all(len(setting.runs(FAST_HOSTS)) for setting in settings):
+        parts.append(
+            "With fast host links, so that routing decides: "
+            f"{shown(mean_reduction(settings, baseline, FAST_HOSTS), '%')}."
+        )
+    if f"{baseline},weights=local" in settings[0].baselines:
+        local = mean_reduction(settings, f"{baseline},weights=local")
+        parts.append(f"Against weights that see only a switch's own links: {shown(local, '%')}.")
+    runs = [setting.runs() for setting in settings]
+    slack = geometric_interval(
+        np.concatenate([(r.last_end_s / r.bound_s)[r.policy == baseline] for r in runs])
+    )
+    parts.append(f"The baseline's last flow ends at {number(slack.value)} times the bound.")
+    if "joint" in settings[0].results.policies:
+        parts.append(
+            f"Against it, joint cuts {shown(mean_reduction(settings, baseline, policy='joint'), '%')}."
+        )
+    return " ".join(parts)
+
+
+def _gains(findings: Findings, settings: list[Setting]) -> None:
+    for baseline, family in settings[0].baselines.items():
+        against = f"against {baseline_name(baseline)} (%)"
+        for pattern in PATTERNS:
+            own = [setting for setting in settings if setting.pattern == pattern]
+            most = max(CUTS[pattern, k][_ORDER.index(family)] for k in TABLE_SIZES)
+            best = max(setting.best_reduction(baseline) for setting in own)
+            judged = claims.up_to(mean_reduction(own, baseline), best, most)
+            findings.claim(
+                f"Abstract and figure 11: {pattern}, NAMP cuts FGT by up to this {against}",
+                most,
+                judged,
+                _cause(own, baseline),
+            )
+    for setting in settings:
+        for baseline, family in setting.baselines.items():
+            paper, measured = (
+                CUTS[setting.pattern, setting.k][_ORDER.index(family)],
+                setting.reduction(baseline),
+            )
+            if setting.pattern == "one-to-one":
+                text, judged = (
+                    "FGT by up to this",
+                    claims.up_to(measured, setting.best_reduction(baseline), paper),
+                )
+            else:
+                text, judged = "80th-percentile FGT", claims.gain(measured, paper)
+            where = f"Figure {7 + PATTERNS.index(setting.pattern)}: {setting.pattern}, k={setting.k}"
+            findings.claim(
+                f"{where}, NAMP cuts {text} against {baseline_name(baseline)} (%)",
+                paper,
+                judged,
+                _cause([setting], baseline),
+            )
+
+
+def _times(findings: Findings, setting: Setting) -> None:
+    """Only where the workload is the paper's; a shrunk one has other times."""
+    where = f"Figure {7 + PATTERNS.index(setting.pattern)}: {setting.pattern}, k={setting.k}"
+    why = (
+        "No routing delivers this workload in less than "
+        f"{shown(setting.milliseconds('namp', 'bound_s'), ' ms')} on these links."
+    )
+    if setting.pattern == "lognormal":
+        workload = ", ".join(setting.results.experiment["scenario"]["traffic"].split(",")[1:4])
+        why += f" The paper has 20 flows per group and gives no size parameters; ours are {workload}."
+    for policy, paper in zip(_TIMED, TIMES.get((setting.pattern, setting.k), ()), strict=False):
+        findings.claim(
+            f"{where}, 80th-percentile FGT under {policy} (ms)",
+            paper,
+            claims.value(setting.milliseconds(policy), paper),
+            why,
+        )
+
+
+def _table_size_claims(findings: Findings, setting: Setting) -> None:
+    sizes = sorted(setting.results.experiment["vary"]["table_size"], key=int)
+    if "100" not in sizes[1:-1]:
+        return
+    fgt = (
+        setting.runs(largest_table=False)
+        .pivot(index="seed", columns=["policy", "table_size"], values="fgt_p80_s")
+        .dropna()
+    )
+    policies = ("wcmp", "niagara", "namp")
+
+    def against_largest(size: str) -> list[Estimate]:
+        return [geometric_interval(fgt[policy, size] / fgt[policy, sizes[-1]]) for policy in policies]
+
+    def listed(size: str) -> str:
+        return (
+            "; ".join(
+                f"{policy} {shown(ratio)}"
+                for policy, ratio in zip(policies, against_largest(size), strict=True)
+            )
+            + "."
+        )
+
+    where = f"Figure 7: k={setting.k}, FGT"
+    findings.claim(
+        f"{where} falls as the table grows (ratio of {sizes[0]} entries to {sizes[-1]})",
+        "> 1",
+        claims.above(1, *against_largest(sizes[0])),
+        listed(sizes[0]),
+    )
+    findings.claim(
+        f"{where} has settled at 100 entries (ratio to {sizes[-1]})",
+        "< 1.05",
+        claims.below(1.05, *against_largest("100")),
+        listed("100"),
+    )
+
+
+def _workload_claims(findings: Findings, setting: Setting) -> None:
+    k, runs = setting.k, setting.runs()
+    if setting.pattern == "all-to-all" and len(runs):
+        groups = len(Run.load(setting.results.folder / runs.folder.iloc[0]).groups)
+        findings.claim(
+            f"All-to-all, k={k}: flow groups",
+            GROUPS[k],
+            claims.value(exact(groups), GROUPS[k]),
+            "Counted in a run.",
+        )
+    if setting.pattern == "lognormal":
+        limit, sizes = MOST_GROUPS_UNDER_MB[k], figures.group_megabytes(setting)
+        share = mean_interval([(each < limit).mean() for each in sizes])
+        why = (
+            "This depends on our assumed parameters, which are the same at every k; the paper's groups "
+            "grow with k."
+        )
+        findings.claim(
+            f"Figure 10: k={k}, most groups are under {limit:g} MB (share)",
+            "> 0.5",
+            claims.above(0.5, share),
+            why,
+        )
+
+
+def judge(study: Study) -> Findings:
+    findings = Findings("namp", "Cheng and Jia: NAMP", study.engine, ASSUMPTIONS)
+    settings = [
+        Setting(pattern, k, study.sweep_results(sweep_name(pattern, k)))
+        for pattern in PATTERNS
+        for k in _sizes(study)
+    ]
+    _worked_example(findings)
+    _gains(findings, settings)
+    for setting in settings if study.size in ("default", "full") else ():
+        _times(findings, setting)
+        _workload_claims(findings, setting)
+        if setting.pattern == "one-to-one":
+            _table_size_claims(findings, setting)
+    findings.sections = figures.sections(settings)
+    return findings

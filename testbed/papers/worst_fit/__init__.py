@@ -1,0 +1,1 @@
+"""Cheocherngngarn et al.'s depth-first worst-fit."""

@@ -1,0 +1,1 @@
+"""From the user's words and code to one prepared, checked case."""

@@ -1,0 +1,84 @@
+"""Scenario files, the shipped ones among them."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import tomli
+
+from inputs.errors import InputError, unknown
+from inputs.spec import Spec, normal_key, validate
+from inputs.textfile import read_text
+from testbed.scenario.keys import Comparison, Scenario
+from topos.catalog import FAMILIES
+from traffic.catalog import PATTERNS
+
+_FILE_BYTES = 1_000_000
+
+
+def examples_folder() -> Path:
+    """Inside the package when installed from a wheel, beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    return package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
+
+
+def examples() -> dict[str, Path]:
+    """The scenarios that ship with the package, by name."""
+    paths = sorted(examples_folder().rglob("*.toml"))
+    return {path.stem: path for path in paths if path.parent.name != "packets"}
+
+
+def _normal_keys(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {normal_key(key): _normal_keys(value) for key, value in data.items()}
+    return [_normal_keys(item) for item in data] if isinstance(data, list) else data
+
+
+def map_files(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
+    """The scenario with `convert` applied to every path in it."""
+    topo, traffic = Spec.parse(scenario.topo), Spec.parse(scenario.traffic)
+    if topo.names_a_file(FAMILIES):
+        topo = Spec(convert(topo.name), topo.options)
+    if traffic.names_a_file(PATTERNS):
+        traffic = Spec(convert(traffic.name), traffic.options)
+    elif "file" in traffic.options:
+        traffic = traffic.with_option("file", convert(traffic.options["file"]))
+    custom = scenario.custom and convert(scenario.custom)
+    return scenario.changed(topo=str(topo), traffic=str(traffic), custom=custom)
+
+
+def read_toml(path: str | Path, size: str | None = None) -> dict[str, Any]:
+    """The file's keys, overridden by those of its table `[sizes.SIZE]`."""
+    try:
+        data = _normal_keys(tomli.loads(read_text(path, [], _FILE_BYTES)))
+    except (tomli.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    sizes = data.pop("sizes", {})
+    if not all(isinstance(table, dict) for table in (sizes, data.get("compare", {}))) or not isinstance(
+        sizes.get(size, {}), dict
+    ):
+        raise InputError(f"{path}: compare and sizes must be tables, as in [compare] and [sizes.full]")
+    for key, value in sizes.get(size, {}).items():
+        (data.setdefault("compare", {}) if key in Comparison.model_fields and "topo" in data else data)[
+            key
+        ] = value
+    return data
+
+
+def read_scenario(path: str | Path | None, size: str | None = None) -> tuple[Scenario, Comparison]:
+    """A scenario file, a shipped example by name, or with None the defaults. Paths start from its folder."""
+    if path is None:
+        return Scenario(), Comparison()
+    if not os.path.exists(path) and not Path(path).suffix and os.sep not in str(path):
+        if str(path) not in examples():
+            raise unknown("scenario", str(path), examples())
+        path = examples()[str(path)]
+    data = read_toml(path, size)
+    table = data.pop("compare", {})
+    scenario = validate(Scenario, data, str(path))
+    folder = os.path.dirname(path)
+    return (
+        map_files(scenario, lambda name: os.path.join(folder, os.path.expanduser(name))),
+        validate(Comparison, table, f"{path}, [compare]"),
+    )

@@ -1,0 +1,1 @@
+"""Topologies made from a few parameters."""

@@ -1,0 +1,82 @@
+"""What every generated topology shares: link parameters and host numbering."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import model_validator
+
+from inputs import limits
+from inputs.spec import Count, Params, RateRange, TimeRange, default, random_stream
+from inputs.units import Range, significant
+from topos.topology import Cable, Topology
+
+Positions = dict[str, tuple[float, float]]
+
+
+def draw_rounded(values: Range, rng: np.random.Generator, count: int) -> list[float]:
+    """Draws, cut to four digits so that an exported link list stays readable."""
+    if values.low == values.high:
+        return [values.low] * count
+    return [min(max(significant(float(v), 4), values.low), values.high) for v in values.draw(rng, count)]
+
+
+def numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number}" for number in range(1, count + 1)]
+
+
+def layered(*layers: Sequence[str]) -> Positions:
+    """Positions for drawing, with the first layer at the bottom."""
+    return {
+        name: ((index + 0.5) / len(layer), float(height))
+        for height, layer in enumerate(layers)
+        for index, name in enumerate(layer)
+    }
+
+
+class Family(Params):
+    """A family of topologies. The fields of a subclass are the keys of its spec."""
+
+    rate: RateRange = default("1G")
+    host_rate: RateRange | None = None
+    delay: TimeRange = default("0s")
+    queue: Count = 100
+
+    @model_validator(mode="after")
+    def _check_size_and_fill_host_rate(self) -> "Family":
+        nodes, cables = self.size()
+        limits.check_limit(nodes, limits.NODES, "nodes")
+        limits.check_limit(cables, limits.LINKS, "links")
+        self.host_rate = self.host_rate or Range(self.rate.high, self.rate.high)
+        return self
+
+    @abstractmethod
+    def size(self) -> tuple[float, float]:
+        """Nodes and cables, known before anything is built."""
+
+    @abstractmethod
+    def build(self, seed: int) -> Topology:
+        """The member of the family that `seed` picks."""
+
+    def assemble(
+        self,
+        seed: int,
+        pairs: Sequence[tuple[str, str]],
+        edges: Sequence[str],
+        hosts_per_edge: int,
+        positions: Positions,
+        first_rates: Sequence[float] = (),
+    ) -> Topology:
+        """Cable up `pairs` of the switches in `positions`, and hang hosts on `edges`."""
+        assert self.host_rate is not None
+        hosts = numbered("h", len(edges) * hosts_per_edge)
+        ends = [*pairs, *((host, edges[index // hosts_per_edge]) for index, host in enumerate(hosts))]
+        rates = draw_rounded(self.rate, random_stream(seed, "rates"), len(pairs))
+        rates[: len(first_rates)] = first_rates
+        rates += draw_rounded(self.host_rate, random_stream(seed, "host rates"), len(hosts))
+        delays = draw_rounded(self.delay, random_stream(seed, "delays"), len(ends))
+        cables = [
+            Cable(a, b, rate, delay, self.queue)
+            for (a, b), rate, delay in zip(ends, rates, delays, strict=True)
+        ]
+        return Topology(list(positions), hosts, cables, positions)

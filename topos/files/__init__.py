@@ -1,0 +1,1 @@
+"""Topologies read from users' files."""

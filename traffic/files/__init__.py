@@ -1,0 +1,1 @@
+"""Flows and their sizes, read from users' files."""

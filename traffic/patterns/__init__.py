@@ -1,0 +1,1 @@
+"""Flow lists made from a few parameters."""

@@ -1,0 +1,1 @@
+"""What plays a flow on real TCP: the agent, or iperf3."""
