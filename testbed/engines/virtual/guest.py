@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from testbed.engines.sandbox.programs import LOG_BYTES, search_path
+from testbed.engines.sandbox.programs import LOG_BYTES, REQUIRED, search_path
 from testbed.engines.virtual.edits import SEED_VARIABLE
 
 GUEST_FOLDER = "/dev/job"
@@ -56,6 +56,12 @@ def _memory_folder(megabytes: int) -> str:
     return tempfile.gettempdir()
 
 
+def _path() -> str:
+    """Every folder searched in vain moves the clock, so the user's whole PATH would shift the run."""
+    found = filter(None, (shutil.which(program, path=search_path()) for program in REQUIRED))
+    return os.pathsep.join(dict.fromkeys([*sorted(map(os.path.dirname, found)), "/usr/bin", "/bin"]))
+
+
 class Guest:
     def __init__(self) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="testbed-guest-"))
@@ -69,9 +75,7 @@ class Guest:
         megabytes: int,
         seed: int = 0,
     ) -> None:
-        variables = shlex.join(
-            f"{key}={value}" for key, value in {**environment, "PATH": search_path()}.items()
-        )
+        variables = shlex.join(f"{key}={value}" for key, value in {**environment, "PATH": _path()}.items())
         script = _INIT.format(environment=variables, command=shlex.join(command))
         (self.folder / "init").write_bytes(os.fsencode(script))
         core, self._claim = _claim_core()
