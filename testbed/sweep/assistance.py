@@ -20,9 +20,10 @@ from testbed.sweep.pairing import Pairing
 from testbed.sweep.results import MODEL_FILE, Results, Variant, point_columns
 from testbed.sweep.workers import Workers
 
-_MOST_PER_REAL_SEED = 50
+_MOST_SEEDS = 2000
+_ROUNDS = 2  # the first judges the model's spread from few seeds
 _ADDED_VARIANCE = 0.25  # the model's own, as a share of what its errors leave
-_FINE_ENOUGH = 0.008  # a standard error of the log ratio
+_PRECISION = 0.03  # past which the model's own spread is not worth narrowing, unless --precision says
 _BATCH_FLOWS = 10_000  # small runs travel to a worker together
 
 
@@ -55,12 +56,12 @@ def _batches(experiment: Experiment, points: list[Point]) -> Iterator[tuple[list
         yield list(batch), list(batch.values())
 
 
-def _seeds_worth_running(pairing: Pairing) -> int:
+def _seeds_worth_running(pairing: Pairing, precision: float) -> int:
     errors = pairing.model_errors
     if len(errors) < 2 or not errors.var() < pairing.real.var():  # the model does not track real TCP
         return 0
-    wanted = pairing.model.var() / max(_ADDED_VARIANCE * errors.var() / len(errors), _FINE_ENOUGH**2)
-    return math.ceil(min(max(wanted, 4 * len(errors)), _MOST_PER_REAL_SEED * len(errors)))
+    wanted = pairing.model.var() / max(_ADDED_VARIANCE * errors.var() / len(errors), (precision / 3) ** 2)
+    return math.ceil(min(max(wanted, 4 * len(errors)), max(_MOST_SEEDS, 4 * len(errors))))
 
 
 def _seeds_affordable(results: Results, variant: Variant) -> int:
@@ -72,11 +73,9 @@ def _seeds_affordable(results: Results, variant: Variant) -> int:
 
 def _further_points(results: Results, variant: Variant, varied: tuple[tuple[str, str], ...]) -> list[Point]:
     baseline, *others = results.policies
-    most = _seeds_affordable(results, variant)
-    seeds = {
-        policy: min(most, _seeds_worth_running(variant.pairing(results.primary, policy, baseline)))
-        for policy in others
-    }
+    most, precision = _seeds_affordable(results, variant), results.experiment["precision"] or _PRECISION
+    pairings = {policy: variant.pairing(results.primary, policy, baseline) for policy in others}
+    seeds = {policy: min(most, _seeds_worth_running(pairings[policy], precision)) for policy in others}
     seeds[baseline] = max(seeds.values())
     return [Point(policy, seed, varied) for policy in seeds for seed in range(1, seeds[policy] + 1)]
 
@@ -107,11 +106,13 @@ def assist(results: Results, experiment: Experiment, watcher: Watcher, workers: 
     if not real or len(experiment.policies) < 2 or len(experiment.seeds) < 2:
         return
     _add_to_model(results, experiment, real, watcher, workers)
-    results, on_real_tcp = Results.load(results.folder), {point.varied for point in real}
-    further = [
-        point
-        for variant, varied in zip(results.variants(), experiment.variants(), strict=True)
-        if varied in on_real_tcp
-        for point in _further_points(results, variant, varied)
-    ]
-    _add_to_model(results, experiment, further, watcher, workers)
+    on_real_tcp = {point.varied for point in real}
+    for _ in range(_ROUNDS):
+        results = Results.load(results.folder)
+        further = [
+            point
+            for variant, varied in zip(results.variants(), experiment.variants(), strict=True)
+            if varied in on_real_tcp
+            for point in _further_points(results, variant, varied)
+        ]
+        _add_to_model(results, experiment, further, watcher, workers)
