@@ -1,19 +1,18 @@
 """The one place that reads users' text files, however they were saved."""
 
 import codecs
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import TypeVar
 
 from inputs import limits
-from inputs.errors import InputError, unknown
+from inputs.archives import unpack
+from inputs.errors import InputError
 
-_T = TypeVar("_T")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,12 +22,8 @@ _MARKS = (
 )
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xd0\xd1][\x80-\xbf]|[\xe2-\xed][\x80-\xbf]{2}")
 _XML_CODE_PAGE = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.IGNORECASE)
-_DELIMITERS = ",;\t|"
-_HEADER_SEARCH_LINES = 50
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([,.])\d{3}(?:\1\d{3})+|([ '’])\d{3}(?:\2\d{3})*)(?!\d)")
-_GROUPED_WITH_FRACTION = re.compile(r"[1-9]\d{0,2}([,.])\d{3}(?:\1\d{3})*(?!\1)(?=[,.]\d)")
-_THREE_DIGITS_AFTER = re.compile(r"[1-9]\d{0,2}([,.])\d{3}(?!\d)")
-_SURE_DECIMAL_COMMA = re.compile(r"(?<![\d,.])(?:0,\d+|\d+,\d{1,2}|\d+,\d{4,})(?![\d,.])")
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_HEAD_LINES = 50
 
 
 def read_bytes(path: str | Path, limit: int = limits.FILE_BYTES) -> bytes:
@@ -68,7 +63,7 @@ def _decode(data: bytes, path: str | Path, notes: list[str]) -> str:
 
 def read_text(path: str | Path, notes: list[str], limit: int = limits.FILE_BYTES) -> str:
     """The file's text with Unix line ends. A guessed code page is added to `notes`."""
-    text = _decode(read_bytes(path, limit), path, notes)
+    text = _decode(unpack(read_bytes(path, limit), str(path), notes, limit), path, notes)
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as CSV or plain text")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -77,110 +72,64 @@ def read_text(path: str | Path, notes: list[str], limit: int = limits.FILE_BYTES
     return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", re.sub("[\xa0\u202f]", " ", text)))
 
 
-def uses_decimal_comma(text: str) -> bool:
-    return bool(_SURE_DECIMAL_COMMA.search(text))
-
-
-def plain_number(text: str, decimal_comma: bool) -> str:
-    """`text` without digit grouping and with a decimal point; any unit after the number stays."""
-    grouped = _GROUPED_WITH_FRACTION.match(text) or _GROUPED.match(text)
-    if grouped:
-        return re.sub(r"\D", "", grouped[0]) + text[grouped.end() :].replace(",", ".")
-    doubt = _THREE_DIGITS_AFTER.match(text)
-    if doubt and (doubt[1] == ",") != decimal_comma:
-        whole, fraction = doubt[0].split(doubt[1])
-        raise InputError(f"{text!r} is ambiguous: write {whole}{fraction}, or {whole}{doubt[1]}{fraction}0")
-    return text.replace(",", ".")
+def some(names: Iterable[object]) -> str:
+    """The first few, for a message."""
+    listed = [str(name)[:80] for name in names]
+    return ", ".join(listed[:8]) + (f" and {len(listed) - 8:,} more" if len(listed) > 8 else "")
 
 
 @dataclass
-class Row:
-    """One line of a table. Its errors name the file, the line and the column."""
+class TextFile:
+    """A user's file while it is read. Errors name `line`, which `lines` keeps up to date."""
 
     path: str
-    line: int
-    cells: dict[str, str]
-    comma_is_decimal: bool
-    point_is_decimal: bool
+    text: str
+    notes: list[str]
+    line: int = 0
 
-    def error(self, cause: object) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {cause}")
+    @classmethod
+    def read(cls, path: str, limit: int = limits.FILE_BYTES) -> "TextFile":
+        notes: list[str] = []
+        text = read_text(path, notes, limit)
+        if not text or text.isspace():
+            raise InputError(f"{path} is empty")
+        limits.check_limit(text.count("\n"), limits.LINES, f"lines in {path}")
+        return cls(path, text, notes)
 
-    def text(self, column: str) -> str:
-        if column not in self.cells:
-            raise self.error(f"{column} is empty")
-        return self.cells[column]
+    def __enter__(self) -> "TextFile":
+        return self
 
-    def number(self, column: str, parse: Callable[[object], _T]) -> _T:
-        text = self.text(column)
-        try:
-            if "," in text:
-                text = plain_number(text, self.comma_is_decimal)
-            elif not text.isalnum():
-                text = plain_number(text, not self.point_is_decimal)
-            return parse(text)
-        except InputError as error:
-            raise self.error(f"{column}: {error}") from None
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{self.path}{f', line {self.line}' * bool(self.line)}: {error}") from None
 
+    @property
+    def name(self) -> str:
+        return Path(self.path).name.lower().removesuffix(".gz")
 
-def _column_name(cell: str, aliases: Mapping[str, str]) -> str:
-    name = re.sub(r"[\s\-]+", "_", cell.strip().lstrip("#").strip().lower())
-    return aliases.get(name, name)
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.path}: {text}")
 
+    def all_lines(self) -> Iterator[str]:
+        for self.line, found in enumerate(_LINE.finditer(self.text), 1):
+            if found.end() - found.start() > limits.LINE_LETTERS:
+                raise InputError(f"the line is longer than the limit of {limits.LINE_LETTERS:,} letters")
+            yield found[0]
+        self.line = 0
 
-def _find_header(
-    path: str, lines: Sequence[str], required: Sequence[str], aliases: Mapping[str, str]
-) -> tuple[int, str, list[str]]:
-    best: tuple[int, int, list[str]] = (-1, 0, [])
-    for index, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
-            columns = [_column_name(cell, aliases) for cell in cells]
-            found = sum(name in columns for name in required)
-            if found == len(required):
-                return index, delimiter, columns
-            if found > best[0]:
-                best = (found, index, columns)
-    missing = ", ".join(name for name in required if name not in best[2])
-    raise InputError(f"{path}, line {best[1] + 1}: the header lacks the column {missing}")
+    def lines(self) -> Iterator[str]:
+        """Without empty ones and comments."""
+        for text in map(str.strip, self.all_lines()):
+            if text.strip(",;\t ") and text[0] != "#":
+                yield text
 
+    @cached_property
+    def head(self) -> list[str]:
+        """The first of `lines`, by which a format is recognised."""
+        return list(islice(TextFile(self.path, self.text[: limits.LINE_LETTERS], []).lines(), _HEAD_LINES))
 
-def read_table(
-    path: str, required: Sequence[str], optional: Sequence[str], aliases: Mapping[str, str], notes: list[str]
-) -> Iterator[Row]:
-    """The rows under the first line that has the `required` columns."""
-    text = read_text(path, notes)
-    if not text.strip():
-        raise InputError(f"{path} is empty")
-    lines = text.lstrip("\n").split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
-    start, delimiter, columns = _find_header(path, lines, required, aliases)
-    start += len(text) - len(text.lstrip("\n"))
-    known = [*required, *optional]
-    for column in filter(None, columns):
-        if columns.count(column) > 1:
-            raise InputError(f"{path}, line {start + 1}: the column {column} appears twice")
-        if column not in known:
-            complaint = unknown("column", column, known)
-            if "did you mean" in str(complaint) or column.startswith(tuple(f"{name}_" for name in known)):
-                raise InputError(f"{path}, line {start + 1}: {complaint}")
-            notes.append(f"{path}: ignored the column {column!r}")
-    sure_comma = delimiter != "," and uses_decimal_comma(text)
-    body = io.StringIO(text)
-    for _ in range(start + 1):
-        body.readline()
-    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if not any(cells) or cells[0].startswith("#"):
-                continue
-            named = {column: cell for column, cell in zip(columns, cells, strict=False) if cell}
-            line = start + 1 + reader.line_num
-            row = Row(path, line, named, sure_comma or delimiter == ";", not sure_comma)
-            if any(cells[len(columns) :]):
-                raise row.error(
-                    f"{len(cells)} cells under {len(columns)} columns; is a comma inside a value?"
-                )
-            yield row
-    except csv.Error as error:
-        raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from None
+    def check_rows(self, limit: int, what: str) -> None:
+        """Refuses at once a file whose rows would pass the limit only after a minute of reading."""
+        if self.text.count("\n") > limit:
+            rows = sum(1 for _ in re.finditer(r'\n[ "]*[^\s#,;"]', self.text))
+            limits.check_limit(rows, limit, f"rows of {what}")

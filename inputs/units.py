@@ -16,7 +16,8 @@ FRAME_BYTES = 1514
 PAYLOAD_SHARE = PAYLOAD_BYTES / FRAME_BYTES
 
 _PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_PER_SECOND = ("bps", "b/s", "bit", "bit/s", "bits/s")
+_SPELT = {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
+_PER_SECOND = ("bps", "b/s", "bit", "bit/s", "bits/s", "bits/sec", "bitpersec")
 _RATE_UNITS = {
     "": 1e6,
     **dict.fromkeys(_PER_SECOND, 1.0),
@@ -24,10 +25,20 @@ _RATE_UNITS = {
 }
 _SIZE_UNITS = {
     **dict.fromkeys(("", "b", "byte", "bytes"), 1.0),
-    **{prefix + tail: factor for prefix, factor in _PREFIXES.items() for tail in ("", "b")},
+    **{prefix + tail: factor for prefix, factor in _PREFIXES.items() for tail in ("", "b", "byte", "bytes")},
+    **{f"{prefix}bytes": factor for prefix, factor in _SPELT.items()},
     **{f"{prefix}ib": 1024.0 ** (power + 1) for power, prefix in enumerate(_PREFIXES)},
 }
-_TIME_UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
+_TIME_UNITS = {
+    **dict.fromkeys(("", "s", "sec", "secs", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanoseconds"), 1e-9),
+    "ps": 1e-12,
+    "min": 60.0,
+}
+PACKETS = dict.fromkeys(("", "packets", "pkts"), 1.0)
+UNITS = {"rate": _RATE_UNITS, "size": _SIZE_UNITS, "time": _TIME_UNITS, "packets": PACKETS}
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(\S*)", re.ASCII)
 
 
@@ -35,6 +46,8 @@ def _parse(value: object, units: Mapping[str, float], kind: str, examples: str) 
     match = _QUANTITY.fullmatch(str(value)[:200].strip().casefold())
     if not match or match[2] not in units:
         raise InputError(f"{value!r} is not a {kind} (write, for example, {examples})")
+    if units[match[2]] == 1:
+        return float(match[1])
     # Decimal arithmetic keeps 1.1ms the same number however it is written.
     return float(Decimal(match[1]) * Decimal(str(units[match[2]])))
 
@@ -50,6 +63,8 @@ def parse_rate(value: object) -> float:
 
 def parse_size(value: object) -> float:
     size = _parse(value, _SIZE_UNITS, "size", "1MB or 64KiB")
+    if re.search(r"[KMGT]i?b\s*$", str(value)):
+        raise InputError(f"{value!r} may be bits or bytes; give sizes in bytes, as in 1MB")
     if not 1 <= size <= 1e15:
         raise InputError(f"the size {value!r} is outside 1 byte to 1000TB")
     return float(round(size))
@@ -73,6 +88,24 @@ def parse_count(value: object) -> float:
     if not re.fullmatch(r"0*[1-9][0-9]{0,8}(\.0{1,2})?", str(value).strip()):
         raise InputError(f"{value!r} is not a whole number from 1 to 999999999")
     return float(str(value))
+
+
+def parse_packets(value: object) -> int:
+    return int(parse_count(re.sub(r"(?i)\s*(packets|pkts)$", "", str(value))))
+
+
+def parse_whole(value: str) -> int:
+    """A count or a node's number, from 0."""
+    if not re.fullmatch(r"[0-9]{1,9}", value):
+        raise InputError(f"{value[:60]!r} is not a whole number")
+    return int(value)
+
+
+def parse_amount(value: str) -> float:
+    """A plain number, from 0, whose unit the format fixes."""
+    if not (match := _QUANTITY.fullmatch(value[:200].lower())) or match[2] or not 0 <= float(value) < 1e21:
+        raise InputError(f"{value[:60]!r} is not a number from 0 up")
+    return float(value)
 
 
 def _format(value: float, units: Mapping[str, float]) -> str:

@@ -1,17 +1,30 @@
 """The name table of topologies, and the way from a spec to a topology."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
+from inputs.formats import choose_format
 from inputs.spec import Params, Spec
+from inputs.textfile import TextFile
 from topos.families.family import Family
 from topos.families.fat_tree import FatTree
 from topos.families.hypercube import Hypercube
 from topos.families.leaf_spine import LeafSpine
 from topos.families.waxman import Waxman
+from topos.files import (
+    adjacency,
+    dot,
+    edge_list,
+    gml,
+    graphml,
+    hpcc,
+    link_list,
+    node_link,
+    repetita,
+    rocketfuel,
+    sndlib,
+)
 from topos.files.draft import FileOptions
-from topos.files.link_list import read_link_list
 from topos.files.mininet_topo import build_from_class
 from topos.topology import Topology
 
@@ -20,6 +33,19 @@ FAMILIES: dict[str, type[Family]] = {
     "hypercube": Hypercube,
     "leaf-spine": LeafSpine,
     "waxman": Waxman,
+}
+FORMATS = {
+    "graphml": graphml,
+    "gml": gml,
+    "json": node_link,
+    "dot": dot,
+    "link-list": link_list,
+    "edge-list": edge_list,
+    "matrix": adjacency,
+    "sndlib": sndlib,
+    "repetita": repetita,
+    "rocketfuel": rocketfuel,
+    "hpcc": hpcc,
 }
 GRAPH_SUFFIXES = (".graphml", ".gml", ".json")
 
@@ -44,8 +70,6 @@ def build_topology(text: str, seed: int = 1, custom: CustomTopos | None = None) 
     if isinstance(params, Family):
         return params.build(seed)
     assert isinstance(params, FileOptions)
-    if Path(spec.name).suffix.lower() in GRAPH_SUFFIXES:
-        from topos.files.graphs import read_graph
-
-        return read_graph(spec.name).finish(params, seed)
-    return read_link_list(spec.name, params).finish(params, seed)
+    with TextFile.read(spec.name) as file:
+        draft = choose_format(file, FORMATS, params).read(file, params)
+    return draft.finish(params, seed)

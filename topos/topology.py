@@ -45,6 +45,7 @@ class Topology:
     cables: list[Cable]
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what was dropped or defaulted on the way in
+    ids: dict[str, str] = field(default_factory=dict)  # nodes by what their file calls them
 
     def __post_init__(self) -> None:
         limits.check_limit(len(self.switches) + len(self.hosts), limits.NODES, "nodes")

@@ -1,8 +1,11 @@
 """The name table of traffic patterns, and the way from a spec to a flow list."""
 
+from inputs.formats import choose_format
 from inputs.spec import Params, Spec
+from inputs.textfile import TextFile
 from topos.topology import Topology
-from traffic.files.flow_list import read_flow_list
+from traffic.files import coflow, flow_list, hedera, hpcc, htsim, matrix, repetita, sndlib, yates
+from traffic.files.draft import FileOptions, FlowDraft
 from traffic.flows import Flows
 from traffic.patterns.bulk import AllToAll, Incast, OneToOne
 from traffic.patterns.lognormal import Lognormal
@@ -22,17 +25,33 @@ PATTERNS: dict[str, type[Pattern]] = {
     "permutation": Permutation,
     "staggered": Staggered,
 }
+FORMATS = {
+    "flow-list": flow_list,
+    "matrix": matrix,
+    "sndlib": sndlib,
+    "repetita": repetita,
+    "yates": yates,
+    "hpcc": hpcc,
+    "htsim": htsim,
+    "coflow": coflow,
+    "hedera": hedera,
+}
 
 
 def traffic_params(spec: Spec) -> type[Params]:
-    return Params if spec.names_a_file(PATTERNS) else spec.lookup(PATTERNS, "traffic pattern")
+    return FileOptions if spec.names_a_file(PATTERNS) else spec.lookup(PATTERNS, "traffic pattern")
 
 
 def build_flows(text: str, topology: Topology, seed: int = 1) -> Flows:
     spec = Spec.parse(text)
     params = spec.params(traffic_params(spec))
-    flows = (
-        params.build(topology, seed) if isinstance(params, Pattern) else read_flow_list(spec.name, topology)
-    )
+    if isinstance(params, Pattern):
+        flows = params.build(topology, seed)
+    else:
+        assert isinstance(params, FileOptions)
+        with TextFile.read(spec.name) as file:
+            draft = FlowDraft(file, params, topology, seed)
+            choose_format(file, FORMATS, params, topology).read(file, draft)
+            flows = draft.finish()
     flows.check_reachable(topology)
     return flows

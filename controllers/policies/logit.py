@@ -113,13 +113,13 @@ class LogitRouting:
     def transitions(self, dst: int) -> np.ndarray:
         """Per link, the probability that a walk to `dst` takes it from its tail."""
         if dst not in self._transitions:
-            if self._distance_vector:
-                protocol = DistanceVector(self.graph, self.gamma, [dst])
-                protocol.settle()
-                self._transitions[dst] = protocol.transitions(self.graph.cost)[:, 0]
-            else:
-                self._transitions[dst] = self._by_inverse(dst)
+            self._transitions[dst] = (self._by_protocol if self._distance_vector else self._by_inverse)(dst)
         return self._transitions[dst]
+
+    def _by_protocol(self, dst: int) -> np.ndarray:
+        protocol = DistanceVector(self.graph, self.gamma, [dst])
+        protocol.settle()
+        return protocol.transitions(self.graph.cost)[:, 0]
 
     def _by_inverse(self, dst: int) -> np.ndarray:
         graph, distance = self.graph, self.graph.distance[:, dst]
@@ -130,6 +130,8 @@ class LogitRouting:
         a[usable] = np.exp(-self.gamma * np.where(detour < 1e-12, 0, detour))
         identity = np.eye(graph.nodes)
         w = np.linalg.solve(identity - graph.matrix(a), identity[dst])
+        if not (np.isfinite(w).all() and (w[graph.tail[usable]] > 0).all()):  # very long paths overflow it
+            return self._by_protocol(dst)
         a[usable] *= w[graph.head[usable]] / w[graph.tail[usable]]
         return a
 

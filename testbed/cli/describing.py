@@ -72,11 +72,13 @@ def topo(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags: A
     def draw() -> Any:
         import pandas as pd
 
-        from testbed.report.network_map import network_map
+        from testbed.report.network_map import network_map, too_large
         from testbed.store.tables import node_table
 
         links = pd.DataFrame({"a": topology.tail, "b": topology.head, "rate_mbps": rates})
-        return network_map(node_table(topology), {spec: links}, "rate_mbps", "rate (Mb/s)")
+        if reason := too_large(nodes := node_table(topology), links):
+            raise InputError(f"the network cannot be drawn, since {reason}")
+        return network_map(nodes, {spec: links}, "rate_mbps", "rate (Mb/s)")
 
     writers: dict[str, Callable[[Path], object]] = {".csv": lambda path: write_link_list(topology, path)}
     writers |= dict.fromkeys(GRAPH_SUFFIXES, lambda path: write_graph(topology, path)) | _drawn(draw)
@@ -93,6 +95,8 @@ def topo(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags: A
 @options.as_json
 def traffic(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
     """Describe, draw or export a flow list."""
+    import numpy as np
+
     from testbed.scenario.case import prepare
     from traffic.files.flow_list import write_flow_list
 
@@ -117,6 +121,7 @@ def traffic(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags
         "bytes": int(sized.sum()) if len(sized) else None,
     }
     facts |= {"timed_flows": int(flows.timed.sum()), "last_start_s": float(flows.start.max()), **flows.facts}
+    facts["paced_mbps"] = round(float(np.nansum(flows.rate)) / 1e6, 6) or None
     _print(
         facts if as_json else {key: value for key, value in facts.items() if value is not None},
         case.notes,

@@ -1,13 +1,18 @@
 """`testbed list`: the names and parameters on offer."""
 
+from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 from controllers.catalog import installed_policies, policy_class
+from inputs.formats import about
 from inputs.spec import Params, Spec, as_text
 from testbed.engines.catalog import AUTO, ENGINES, engine_named
 from testbed.scenario.custom import CustomCode, custom_names
 from testbed.scenario.files import examples
 from topos.catalog import FAMILIES
+from topos.catalog import FORMATS as TOPOLOGY_FORMATS
+from traffic.catalog import FORMATS as TRAFFIC_FORMATS
 from traffic.catalog import PATTERNS
 
 
@@ -19,6 +24,13 @@ def _entry(about: str | None, params: type[Params] = Params) -> dict[str, Any]:
     return {"about": " ".join((about or "").split()), "parameters": defaults}
 
 
+def _formats(table: Mapping[str, ModuleType]) -> dict[str, dict[str, Any]]:
+    return {
+        name: {"about": f"{about(module)}.", "parameters": dict.fromkeys(getattr(module, "KEYS", ()))}
+        for name, module in table.items()
+    }
+
+
 def on_offer(custom: str | None) -> dict[str, dict[str, dict[str, Any]]]:
     own = custom_names(CustomCode.read(custom) if custom else None)
     policies = {
@@ -28,6 +40,8 @@ def on_offer(custom: str | None) -> dict[str, dict[str, dict[str, Any]]]:
     return {
         "topologies": topologies | {name: _entry(make.__doc__) for name, make in own.topos.items()},
         "traffic": {name: _entry(pattern.__doc__, pattern) for name, pattern in PATTERNS.items()},
+        "topology files": _formats(TOPOLOGY_FORMATS),
+        "traffic files": _formats(TRAFFIC_FORMATS),
         "policies": {name: _entry(policy.__doc__, policy.Params) for name, policy in policies.items()},
         "engines": {AUTO: _entry("virtual where it can run, and emulation elsewhere.")}
         | {name: _entry(type(engine_named(name)).__doc__) for name in ENGINES},

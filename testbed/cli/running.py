@@ -66,8 +66,8 @@ def run(
     from testbed.report.run_page import run_warnings, summary_cells, verdict_cell, whole_report
     from testbed.scenario.case import prepare
     from testbed.store import runner
+    from testbed.store.documents import to_json
     from testbed.store.folder import fresh_folder
-    from testbed.store.run import to_json
 
     with terminal.watching() as watcher:
         case = prepare(settle_engine(options.scenario_from(scenario, flags)[0], watcher))
@@ -151,7 +151,7 @@ def compare(
     from testbed.report.lead import Part, lead
     from testbed.report.redraw import redraw
     from testbed.report.run_page import tables_report
-    from testbed.store.run import to_json
+    from testbed.store.documents import to_json
     from testbed.sweep.experiment import Experiment, parse_vary
     from testbed.sweep.sweep import sweep
     from testbed.sweep.workers import Workers
@@ -233,7 +233,7 @@ def experiment(engine: str, jobs: int | None, scheduler: str | None, out: Path |
 def report(folder: Path, as_json: bool) -> None:
     """Redraw the report of a run, a comparison, or a folder of them."""
     from testbed.report.redraw import redraw
-    from testbed.store.run import to_json
+    from testbed.store.documents import to_json
 
     if (folder / "reproduction.json").exists():
         from testbed.papers.reproduce import write_verdicts
@@ -268,7 +268,7 @@ def reproduce(
     from testbed.cli import terminal
     from testbed.engines.catalog import engine_named
     from testbed.papers.reproduce import claims_table, reproduce_papers
-    from testbed.store.run import to_json
+    from testbed.store.documents import to_json
     from testbed.sweep.workers import Workers
 
     engine = _settled(engine, scheduler)

@@ -15,7 +15,8 @@ from testbed.papers import claims
 from testbed.papers.study import Study
 from testbed.report.page import Marked, Page, Section, Table, number, with_interval
 from testbed.store import folder as folders
-from testbed.store.run import FORMAT, read_json, to_csv
+from testbed.store.csvfile import to_csv
+from testbed.store.documents import FORMAT, read_json
 from testbed.sweep.results import Results
 from testbed.sweep.workers import Workers
 

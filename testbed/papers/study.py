@@ -14,7 +14,7 @@ from testbed.engines.watcher import Watcher
 from testbed.report.run_page import tables_report
 from testbed.scenario.files import examples_folder, read_scenario, read_toml
 from testbed.store import folder as folders
-from testbed.store.run import read_csv, to_csv
+from testbed.store.csvfile import read_csv, to_csv
 from testbed.sweep.experiment import Experiment, short_digest
 from testbed.sweep.results import Results
 from testbed.sweep.sweep import sweep
@@ -60,7 +60,14 @@ class Study:
         )
 
     def sweep_results(self, name: str) -> Results:
-        return Results.load(self.folder / name)
+        results = Results.load(self.folder / name)
+        if len(results.with_tables(results.usable)) < len(results.usable) or "missing" in {
+            *results.runs.status
+        }:
+            raise InputError(
+                f"{results.folder / 'runs'} lacks runs that the claims need; run `testbed reproduce` again"
+            )
+        return results
 
     def _unit_folder(self, name: str, settings: Params) -> Path:
         """Named after the settings, so that changed ones never mix with earlier results."""
@@ -96,5 +103,5 @@ class Study:
                 f"{self.folder} lacks runs of {name} as it now stands; run `testbed reproduce` again"
             )
         return pd.concat(
-            [read_csv(folder / f"{table}.csv") for folder in folders_of_units], ignore_index=True
+            [read_csv(folder / f"{table}.csv", ()) for folder in folders_of_units], ignore_index=True
         )

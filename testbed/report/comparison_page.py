@@ -160,10 +160,9 @@ def load_pooled(results: Results, runs: pd.DataFrame) -> dict[str, list[Run]]:
 def _details(results: Results) -> list[Section]:
     from testbed.report import pictures
 
-    values, usable = next(
-        ((values, runs) for values, runs, _ in results.variants() if len(runs)), ({}, results.usable)
-    )
-    if usable.empty:
+    kept = ((values, results.with_tables(runs)) for values, runs, _ in results.variants())
+    values, usable = next(((values, runs) for values, runs in kept if len(runs)), ({}, None))
+    if usable is None:
         return []
     runs = load_pooled(results, usable)
     first = next(iter(runs.values()))
@@ -186,9 +185,8 @@ def _details(results: Results) -> list[Section]:
         held,
         f"The links that held each policy back, seed {seed}{where}",
     )
-    load = Section(
-        "Load", [CUT_BOUND_NOTE] * (first[0].meta["bound_method"] == "cuts"), [table], pictures.load_map(runs)
-    )
+    notes = [CUT_BOUND_NOTE] * (first[0].meta["bound_method"] == "cuts") + pictures.why_no_map(runs)
+    load = Section("Load", notes, [table], pictures.load_map(runs))
     controllers = [
         (policy, group[0].meta["controller"]) for policy, group in runs.items() if group[0].meta["controller"]
     ]
@@ -213,11 +211,14 @@ def _run_list(results: Results) -> Table:
     listed = (
         runs.loc[runs.index.isin(results.usable.index).argsort(kind="stable")]
         .head(_LISTED_RUNS)
-        .fillna({"folder": "", "error": ""})
+        .fillna({"error": ""})
     )
     rows = [
         [
-            Marked(run["policy"], link=run["folder"] and f"{run['folder']}/report.html"),
+            Marked(
+                run["policy"],
+                link=link if (results.folder / (link := f"{run['folder']}/report.html")).exists() else "",
+            ),
             *(run[key] for key in ("seed", *results.varied)),
             quantity(metric, run[metric]),
             Marked(run["status"], "" if run["status"] == "complete" else "bad"),
@@ -235,6 +236,10 @@ def _sections(results: Results) -> list[Section]:
     if len(results.comparison):
         tables = [ratio_table(results), *tables, _other_ratios(results)]
     overview = Section("Comparison", [], tables, curve_pictures(results) if len(results.usable) else [])
+    if gone := len(results.usable) - len(results.with_tables(results.usable)):
+        overview.text.append(
+            f"The tables of {gone} runs were deleted. They count here, but not in the distributions."
+        )
     setup = Table(["key", "value"], list(flattened(results.experiment["scenario"])), "Scenario", folded=True)
     return [overview, *_details(results), Section("Runs", tables=[_run_list(results), setup])]
 

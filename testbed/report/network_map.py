@@ -14,6 +14,15 @@ from testbed.report.style import styled
 _COLOURS = LinearSegmentedColormap.from_list("load", ["#cfd6de", "#f2b134", "#d7301f", "#4a0010"])
 _MOST_LABELS = 48
 _LAID_OUT_BY_DISTANCE = 300
+_MOST_LAID_OUT, _MOST_CABLES = 1000, 20_000
+
+
+def too_large(nodes: pd.DataFrame, links: pd.DataFrame) -> str | None:
+    """Why a map would take minutes and show nothing."""
+    switches = nodes[nodes.kind == "switch"]
+    if len(switches) > _MOST_LAID_OUT and switches.x.isna().any():
+        return f"there are more than {_MOST_LAID_OUT:,} switches with no place of their own"
+    return f"there are more than {_MOST_CABLES:,} links" if len(links) > 2 * _MOST_CABLES else None
 
 
 def _laid_out(switches: pd.Index, links: pd.DataFrame) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from testbed.report import charts
-from testbed.report.network_map import network_map
+from testbed.report.network_map import network_map, too_large
 from testbed.report.page import Picture, time_unit
 from testbed.store.run import Run
 
@@ -48,8 +48,14 @@ def distributions(runs: Runs) -> list[Picture]:
     ]
 
 
+def why_no_map(runs: Runs) -> list[str]:
+    run = _any_run(runs)
+    reason = "nodes.csv is missing" if run.nodes.empty else too_large(run.nodes, run.links)
+    return [f"The map is left out, since {reason}."] if reason else []
+
+
 def load_map(runs: Runs) -> list[Picture]:
-    if _any_run(runs).nodes.empty:
+    if why_no_map(runs):
         return []
     figure = network_map(
         _any_run(runs).nodes,

@@ -18,17 +18,17 @@ def _holds_results(folder: Path) -> bool:
 
 
 def _draw(folder: Path) -> tuple[Page, Results | None]:
-    try:
-        if (folder / "run.json").exists():
-            page, results = run_page(Run.load(folder)), None
-        else:
-            results = Results.load(folder)
-            folders.write_files(folder, results.files())
-            page = comparison_page(results)
-    except (KeyError, AttributeError) as error:
-        raise InputError(
-            f"{folder} is damaged: a file lacks the key or column {getattr(error, 'name', None) or error}"
-        ) from None
+    if (folder / "run.json").exists():
+        page, results = run_page(Run.load(folder)), None
+    else:
+        results = Results.load(folder)
+        if (results.runs.status == "missing").all():
+            raise InputError(f"{folder} has no run in runs/, and none in runs.csv")
+        # Only where a sweep was killed before it wrote them: a report changes no table.
+        folders.write_files(
+            folder, {k: data for k, data in results.files().items() if not (folder / k).exists()}
+        )
+        page = comparison_page(results)
     folders.write_files(folder, page.files())
     return page, results
 

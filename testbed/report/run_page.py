@@ -141,6 +141,7 @@ def run_page(run: Run, with_figures: bool = True) -> Page:
             *pictures.over_time(runs),
             *pictures.load_map(runs),
         ]
+        figures.text = pictures.why_no_map(runs)
         fidelity.pictures = pictures.against_model(runs)
         controller.pictures = [*pictures.split_shares(run), *pictures.setup_delay(runs)]
     else:

@@ -11,9 +11,10 @@ from controllers.group_scheduler import GroupScheduler
 from controllers.network import LinkChange, Network
 from controllers.policy import Flow, SplitPolicy
 from controllers.splits import Group
+from inputs import limits
 from inputs.errors import InputError
 from inputs.spec import Params, Spec
-from inputs.units import significant
+from inputs.units import format_time, significant
 from testbed.scenario.custom import CustomCode, custom_names
 from testbed.scenario.keys import Event, Scenario
 from topos.catalog import build_topology, topology_params
@@ -62,6 +63,20 @@ class Case:
         policy = self.new_policy()
         if isinstance(policy, SplitPolicy):
             GroupScheduler(policy, self.scenario.table_size, self.groups)
+        if policy.interval and policy.interval < (least := self._least_seconds() / limits.POLICY_ROUNDS):
+            raise InputError(
+                f"interval={format_time(policy.interval)} would wake the policy more than "
+                f"{limits.POLICY_ROUNDS:,} times; the least interval for this traffic is "
+                f"{format_time(significant(least * 1.005))}"
+            )
+
+    def _least_seconds(self) -> float:
+        """For which the traffic runs, going by the hosts' links alone."""
+        flows, ceilings = self.flows, self.flows.ceilings(self.topology)
+        alone = np.where(flows.timed, flows.duration, 8 * flows.size / ceilings)
+        unpaced = np.where(flows.timed | (flows.rate > 0), 0, alone)
+        busiest = (np.bincount(hosts, unpaced).max(initial=0) for hosts in (flows.src, flows.dst))
+        return min(max((flows.start + alone).max(initial=0), *busiest), self.scenario.timeout or np.inf)
 
     @cached_property
     def _grouping(self) -> tuple[list[tuple[str, str]], np.ndarray]:

@@ -42,8 +42,9 @@ def map_files(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
         topo = Spec(convert(topo.name), topo.options)
     if traffic.names_a_file(PATTERNS):
         traffic = Spec(convert(traffic.name), traffic.options)
-    elif "file" in traffic.options:
-        traffic = traffic.with_option("file", convert(traffic.options["file"]))
+    for key in {"file", "hosts"} & traffic.options.keys():
+        if key == "file" or traffic.names_a_file(PATTERNS):
+            traffic = traffic.with_option(key, convert(traffic.options[key]))
     custom = scenario.custom and convert(scenario.custom)
     return scenario.changed(topo=str(topo), traffic=str(traffic), custom=custom)
 

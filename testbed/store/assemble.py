@@ -12,7 +12,9 @@ from testbed.engines.model.bound import lower_bound
 from testbed.engines.outcome import OK, Outcome
 from testbed.scenario.case import Case
 from testbed.store import tables
-from testbed.store.run import FORMAT, METHOD, Run, with_whole_numbers
+from testbed.store.documents import FORMAT, METHOD
+from testbed.store.integrity import with_whole_numbers
+from testbed.store.run import Run
 from testbed.store.summary import summarise
 
 _PACKAGES = ("multipath-testbed", "numpy", "scipy", "numba", "os-ken", "mininet")
@@ -61,6 +63,7 @@ def assemble(case: Case, outcome: Outcome) -> Run:
         "controller": outcome.controller,
         "timing": outcome.timing,
         "notes": case.notes,
+        "rows": {name: len(table) for name, table in {"groups": groups, "links": links, **details}.items()},
         "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
     }
     flows, groups, links = map(with_whole_numbers, (flows, groups, links))

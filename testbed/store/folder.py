@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -9,9 +10,9 @@ from datetime import datetime
 from pathlib import Path
 
 from inputs.errors import InputError, RunError
+from testbed.store.integrity import TABLES
 
 _RUN_FILES = ("run.json", "report.html", "sandbox.log", "figures")
-_RUN_TABLES = ("flows", "groups", "links", "nodes", "splits", "moves", "series", "link_series")
 
 
 def hand_over(path: Path) -> None:
@@ -131,8 +132,27 @@ def space_reserved(folder: Path, size: int) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def removed_if_killed(folder: Path | str, patterns: str, wait: int = 0) -> Iterator[None]:
+    """A shell outlives this process to remove its scratch files, which `patterns` match within `folder`."""
+    if os.name != "posix":
+        yield
+        return
+    script = f'cd -- "$0" && {{ read _; sleep {wait}; rm -rf -- {patterns}; }}'
+    with subprocess.Popen(
+        ["/bin/sh", "-c", script, folder],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as watchdog:
+        try:
+            yield
+        finally:
+            watchdog.kill()
+
+
 def remove_run(folder: Path) -> None:
     """Only the files that a run writes."""
-    for name in (*_RUN_FILES, *(f"{table}.csv" for table in _RUN_TABLES)):
+    for name in (*_RUN_FILES, *(f"{table}.csv" for table in TABLES)):
         path = folder / name
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)

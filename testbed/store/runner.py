@@ -13,7 +13,8 @@ from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case
 from testbed.store import folder as folders
 from testbed.store.assemble import assemble
-from testbed.store.run import Run, to_json
+from testbed.store.documents import to_json
+from testbed.store.run import Run
 
 Draw = Callable[[Run], dict[str, bytes]]  # a run's report, as files
 

@@ -13,7 +13,8 @@ from testbed.engines.model.simulation import run_model
 from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case, prepare
 from testbed.store import folder as folders
-from testbed.store.run import read_json, to_csv
+from testbed.store.csvfile import to_csv
+from testbed.store.documents import read_json
 from testbed.store.summary import METRICS, summarise
 from testbed.sweep.experiment import Experiment, Point
 from testbed.sweep.pairing import Pairing
@@ -66,7 +67,9 @@ def _seeds_worth_running(pairing: Pairing, precision: float) -> int:
 
 def _seeds_affordable(results: Results, variant: Variant) -> int:
     """The model gets no more time than the engine took, however slow a policy is."""
-    metas = (read_json(results.folder / name / "run.json") for name in variant.runs.folder)
+    metas = (
+        read_json(results.folder / name / "run.json") for name in results.with_tables(variant.runs).folder
+    )
     spent = sum(meta["timing"]["engine_wall_s"] for meta in metas)
     return int(spent / max(variant.model.groupby("policy").wall_s.median().sum(), 1e-3))
 

@@ -12,6 +12,7 @@ import dask
 from distributed import Client, LocalCluster, as_completed
 
 from inputs.errors import RunError
+from testbed.store.folder import removed_if_killed
 
 _Key = TypeVar("_Key")
 _Input = TypeVar("_Input")
@@ -31,6 +32,7 @@ def connect(jobs: int, scheduler: str | None) -> Iterator[Client]:
         address: Any = scheduler
         if scheduler is None:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="testbed-dask-"))
+            stack.enter_context(removed_if_killed(scratch, '"$0"', wait=2))  # the workers go first
             stack.enter_context(dask.config.set({"temporary-directory": scratch}))
             cluster = LocalCluster(
                 n_workers=jobs,

@@ -6,7 +6,7 @@ from pathlib import Path
 from testbed.engines.watcher import Watcher
 from testbed.scenario.files import examples_folder, read_scenario
 from testbed.store import folder as folders
-from testbed.store.run import read_json
+from testbed.store.documents import read_json
 from testbed.store.runner import Draw
 from testbed.sweep.experiment import DifferentExperiment, Experiment, check_same
 from testbed.sweep.results import Results

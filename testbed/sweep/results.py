@@ -3,20 +3,24 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from testbed.store.run import METHOD, method_of, read_csv, read_json, to_csv
+from inputs import limits
+from inputs.errors import InputError
+from inputs.textfile import read_text
+from testbed.store.csvfile import read_csv, to_csv
+from testbed.store.documents import METHOD, method_of, read_json
 from testbed.store.summary import METRICS, SUMMARY_KEYS
 from testbed.sweep.experiment import Point, points
 from testbed.sweep.pairing import Pairing
 from testbed.sweep.statistics import BETTER, WORSE, Estimate, conclusions
 
-MODEL_FILE = "model.csv"
+RUNS_FILE, COMPARISON_FILE, MODEL_FILE = "runs.csv", "comparison.csv", "model.csv"
 _RUN_COLUMNS = ["fidelity", "status", "last_end_s", "measured_over_model", "timeout_share", "folder", "error"]
 _COMPARISON_COLUMNS = [
     *("policy", "baseline", "metric", "ratio", "ci_low", "ci_high"),
@@ -46,28 +50,68 @@ def point_columns(point: Point) -> dict[str, Any]:
     return {"policy": point.policy, "seed": point.seed, **dict(named)}
 
 
-def _row(folder: Path, point: Point) -> dict[str, Any]:
-    row, run_folder = point_columns(point), f"runs/{point.folder_name}"
-    if not (folder / run_folder).is_dir():
-        cause = folder / "failed" / f"{point.folder_name}.txt"
-        if cause.exists():
-            return row | {
-                "status": "failed",
-                "error": cause.read_text(encoding="utf-8").strip().rpartition("\n")[2],
-            }
-        return row | {"status": "missing"}
-    meta = read_json(folder / run_folder / "run.json")
+def _stored_row(folder: Path, point: Point) -> dict[str, Any]:
+    path = folder / "runs" / point.folder_name / "run.json"
+    meta = read_json(path)
+    if meta["scenario"]["seed"] != point.seed:
+        raise InputError(f"{path} is of seed {meta['scenario']['seed']}, and its folder is named for another")
     fidelity = meta["fidelity"]
-    return row | meta["summary"] | {
+    return meta["summary"] | {
         "fidelity": fidelity["verdict"],
         "status": meta["status"],
         "last_end_s": meta["last_end_s"],
         "measured_over_model": fidelity.get("measured_over_model"),
         "timeout_share": fidelity.get("timeout_share"),
-        "folder": run_folder,
+        "folder": f"runs/{point.folder_name}",
         "error": meta["error"] or "; ".join(fidelity["reasons"] or meta.get("faults", [])) or None,
         "method": method_of(meta),
-    }  # fmt: skip
+    }
+
+
+def _listed_rows(folder: Path, varied: list[str]) -> dict[str, dict[str, Any]]:
+    """The measured rows of runs.csv, by their runs' folders."""
+    if not (folder / RUNS_FILE).exists():
+        return {}
+    texts = ["policy", *varied, "fidelity", "status", "folder", "error"]
+    table = read_csv(folder / RUNS_FILE, texts, [*SUMMARY_KEYS, *_RUN_COLUMNS]).dropna(subset="folder")
+    counts = table.reindex(columns=["flows", "completed", "method"], fill_value=1)
+    counts = counts.apply(pd.to_numeric, errors="coerce")
+    whole = (counts % 1 == 0) & (counts.abs() < 1e9)
+    if (
+        not whole.all(axis=None)
+        or table.folder.duplicated().any()
+        or table[["status", "fidelity"]].isna().any(axis=None)
+    ):
+        raise InputError(
+            f"{folder / RUNS_FILE} is damaged: it repeats a run, or a run lacks its counts or status"
+        )
+    return {row["folder"]: {"method": 1} | row for row in table.to_dict("records")}
+
+
+def _rows(folder: Path, experiment: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """From each run's own folder or, where that was deleted to save space, from runs.csv."""
+    listed = cache(partial(_listed_rows, folder, varied_columns(experiment["vary"])))
+    for point in points(experiment["policies"], experiment["seeds"], experiment["vary"]):
+        name, cause = f"runs/{point.folder_name}", folder / "failed" / f"{point.folder_name}.txt"
+        if (folder / name).is_dir():
+            row = _stored_row(folder, point)
+        elif cause.exists():
+            row = {"status": "failed", "error": read_text(cause, []).strip().rpartition("\n")[2]}
+        else:
+            row = listed().get(name, {"status": "missing"})
+        yield row | point_columns(point)
+
+
+def _check_experiment(path: Path, experiment: dict[str, Any]) -> None:
+    lists = {"policies": experiment["policies"], "seeds": experiment["seeds"], **experiment["vary"]}
+    for key, values in lists.items():
+        if not 0 < len(values) == len(set(values)):
+            raise InputError(f"{path} is damaged: {key} is empty or repeats a value")
+    limits.check_limit(math.prod(map(len, lists.values())), limits.RUNS, f"runs in {path}")
+    if experiment.get("metric") not in (None, *METRICS):
+        raise InputError(f"{path} is damaged: metric cannot be {experiment['metric']!r}")
+    if not (experiment["scenario"].get("engine") or "engine" in lists):
+        raise InputError(f"{path} is damaged: scenario.engine is missing")
 
 
 class Variant(NamedTuple):
@@ -91,10 +135,8 @@ class Results:
     @classmethod
     def load(cls, folder: Path) -> "Results":
         experiment = read_json(folder / "experiment.json")
-        rows = [
-            _row(folder, point)
-            for point in points(experiment["policies"], experiment["seeds"], experiment["vary"])
-        ]
+        _check_experiment(folder / "experiment.json", experiment)
+        rows = list(_rows(folder, experiment))
         varied = varied_columns(experiment["vary"])
         keys = ["policy", "seed", *varied]
         runs = pd.DataFrame(rows, columns=[*keys, *SUMMARY_KEYS, *_RUN_COLUMNS, "method"])
@@ -107,7 +149,9 @@ class Results:
         runs["error"] = runs.error.astype(object).mask(older, "they were made by an earlier method")
         model = pd.DataFrame(columns=[*keys, *METRICS, "wall_s"])
         if (folder / MODEL_FILE).exists():
-            model = read_csv(folder / MODEL_FILE, ["policy", *varied])
+            model = read_csv(folder / MODEL_FILE, ["policy", *varied], list(model))
+            if model.duplicated(keys).any():
+                raise InputError(f"{folder / MODEL_FILE} repeats a run")
         return cls(folder, experiment, runs, model)
 
     @property
@@ -123,6 +167,11 @@ class Results:
         """The runs that are averaged: complete, and not suspect unless the user asked for those."""
         trusted = (self.runs.fidelity == "ok") | self.experiment.get("include_suspect", False)
         return self.runs[(self.runs.status == "complete") & trusted]
+
+    def with_tables(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """Those of `runs` whose own tables have not been deleted."""
+        kept = [(self.folder / str(name) / "flows.csv").exists() for name in runs.folder]
+        return runs.loc[kept]
 
     @property
     def metrics(self) -> list[str]:
@@ -203,4 +252,4 @@ class Results:
         return texts
 
     def files(self) -> dict[str, bytes]:
-        return {"runs.csv": to_csv(self.runs), "comparison.csv": to_csv(self.comparison)}
+        return {RUNS_FILE: to_csv(self.runs), COMPARISON_FILE: to_csv(self.comparison)}

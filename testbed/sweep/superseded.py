@@ -6,8 +6,10 @@ from pathlib import Path
 from inputs.errors import InputError
 from testbed.engines.watcher import Watcher
 from testbed.store import folder as folders
-from testbed.store.run import METHOD, method_of, read_json
-from testbed.sweep.results import MODEL_FILE, Results
+from testbed.store.documents import METHOD, method_of, read_json
+from testbed.sweep.results import COMPARISON_FILE, MODEL_FILE, RUNS_FILE
+
+_OF_THE_WHOLE = (RUNS_FILE, COMPARISON_FILE, MODEL_FILE, "failed", "report.html", "figures")
 
 
 def set_aside_older_runs(folder: Path, watcher: Watcher) -> None:
@@ -19,15 +21,16 @@ def set_aside_older_runs(folder: Path, watcher: Watcher) -> None:
     stored = method_of(read_json(folder / "experiment.json"))
     if max([stored, *by_method]) > METHOD:
         raise InputError(f"{folder} was made by a later version; name another folder with --out")
+    if stored != METHOD and (folder / RUNS_FILE).exists():  # it may be all that is left of them
+        by_method.setdefault(stored, [])
     for method, runs in by_method.items():
         if method == METHOD:
             continue
         aside = folders.numbered_if_taken(folder / "earlier" / f"method-{method}")
         folders.write_files(aside, {"experiment.json": (folder / "experiment.json").read_bytes()})
-        whole = [folder / name for name in (MODEL_FILE, "failed", "report.html", "figures")]
+        whole = [folder / name for name in _OF_THE_WHOLE]
         for path in [*runs, *(path for path in whole if method == stored and path.exists())]:
             folders.move(path, aside / path.relative_to(folder))
-        folders.write_files(aside, Results.load(aside).files())
         watcher.say(
             f"{len(runs)} runs were made by method {method}, and this version's is {METHOD}. "
             f"They are kept in {aside}, and will be done again."

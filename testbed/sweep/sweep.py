@@ -10,7 +10,7 @@ from testbed.engines.catalog import engine_named
 from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case, prepare
 from testbed.store import folder as folders
-from testbed.store.run import FORMAT, METHOD, method_of, read_json, to_json
+from testbed.store.documents import FORMAT, METHOD, method_of, read_json, to_json
 from testbed.store.runner import Draw
 from testbed.sweep.assistance import assist
 from testbed.sweep.experiment import Experiment, Point, check_same
@@ -68,6 +68,7 @@ def _store(folder: Path, point: Point, delivery: Delivery, watcher: Watcher) -> 
     name = point.folder_name
     if delivery.fault is None:
         folders.write_whole_folder(folder / "runs" / name, delivery.files)
+        (folder / "failed" / f"{name}.txt").unlink(missing_ok=True)
         if delivery.remark:
             watcher.say(f"{name}: {delivery.remark}")
         return
@@ -116,8 +117,8 @@ def _take_over(experiment: Experiment, folder: Path, watcher: Watcher) -> int:
     check_same(stored, experiment.describe(), folder)
     set_aside_older_runs(folder, watcher)
     if method_of(stored) == METHOD:
-        experiment.scales = stored["scales"]
-        experiment.metric = experiment.metric or stored["metric"]
+        experiment.scales = stored.get("scales", {})
+        experiment.metric = experiment.metric or stored.get("metric")
     return max(map(experiment.seeds.index, stored["seeds"])) + 1
 
 
@@ -135,7 +136,7 @@ def sweep(
     include_suspect: bool = False,
 ) -> Results:
     """Runs are stored one by one and whole, so after any interruption the same call does only the rest."""
-    with folders.claimed(folder):
+    with folders.claimed(folder), folders.removed_if_killed(folder, ".*.partial */.*.partial"):
         experiment = replace(experiment, scales={})
         begun = _take_over(experiment, folder, watcher)
         experiment.metric = _primary_metric(experiment)

@@ -1,13 +1,15 @@
 """From what a user's file says to a topology: names, defaults, and a note for each change."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from inputs import limits
 from inputs.errors import InputError
 from inputs.spec import Count, Params, RateRange, TimeRange, default, random_stream
+from inputs.textfile import some
 from inputs.units import Range, format_rate
 from topos.families.family import Positions, draw_rounded, numbered
 from topos.topology import Cable, Topology, natural_key, plain_name
@@ -15,7 +17,7 @@ from topos.topology import Cable, Topology, natural_key, plain_name
 DEFAULT_RATE = Range(1e9, 1e9)
 
 
-class FileOptions(Params):
+class LinkDefaults(Params):
     """Values for whatever a topology file leaves out."""
 
     rate: RateRange | None = None
@@ -24,17 +26,30 @@ class FileOptions(Params):
     queue: Count = 100
 
 
+class FileOptions(LinkDefaults):
+    """The rest say how to read the file."""
+
+    format: str | None = None
+    rate_unit: str | None = None  # of bare numbers
+    delay_unit: str | None = None
+    columns: str | None = None  # what an edge list's values are, as in rate+delay
+    reverse: Literal["merge", "parallel"] | None = None  # a link that is also listed the other way
+
+
 class DraftCable(NamedTuple):
     a: str
     b: str
     rate: Range | None = None
     delay: Range | None = None
     queue: int | None = None
+    line: int = 0
 
+    @property
+    def values(self) -> tuple[object, ...]:
+        return self[2:-1]
 
-def _some(names: Iterable[str]) -> str:
-    listed = list(names)
-    return ", ".join(listed[:5]) + (f" and {len(listed) - 5} more" if len(listed) > 5 else "")
+    def turned(self) -> "DraftCable":
+        return self._replace(a=self.b, b=self.a)
 
 
 @dataclass
@@ -47,10 +62,26 @@ class Draft:
     cables: list[DraftCable] = field(default_factory=list)
     positions: Positions = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    open_host_links: bool = False  # one without a rate carries whatever its switch can pass on
+
+    def add_node(self, node: str, label: str, is_host: bool = False) -> None:
+        if node in self.labels:
+            raise InputError(f"the id {node[:70]!r} is given to two nodes")
+        self.labels[node] = label
+        limits.check_limit(len(self.labels), limits.NODES, "nodes")
+        if is_host:
+            self.hosts.add(node)
+
+    def add_position(self, node: str, x: object, y: object) -> None:
+        """Only for the map, which finds its own places unless every switch has one."""
+        with suppress(ValueError):
+            place = float(str(x)), float(str(y))
+            if all(abs(value) < 1e9 for value in place):
+                self.positions[node] = place
 
     def add_cable(self, cable: DraftCable) -> None:
         self.cables.append(cable)
-        limits.check_limit(len(self.cables), limits.LINKS, f"links in {self.source}")
+        limits.check_limit(len(self.cables), 2 * limits.LINKS, "links, counted once for each direction")
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")
@@ -68,18 +99,17 @@ class Draft:
             names[node] = name
         renamed = [f"{label[:70]!r} to {names[n]}" for n, label in self.labels.items() if names[n] != label]
         if renamed:
-            self.note(f"renamed {_some(renamed)}")
+            self.note(f"renamed {some(renamed)}")
         return names
 
-    def finish(self, options: FileOptions, seed: int) -> Topology:
-        limits.check_limit(len(self.labels), limits.NODES, f"nodes in {self.source}")
+    def finish(self, options: LinkDefaults, seed: int) -> Topology:
         if len(self.labels) == len(self.hosts):
             raise InputError(f"{self.source} has no switches")
         added = [] if self.hosts else numbered("h", len(self.labels))
         names = self._names(added)
         loops = [names[cable.a] for cable in self.cables if cable.a == cable.b]
         if loops:
-            self.note(f"dropped {len(loops)} self-loop(s), at {_some(loops)}")
+            self.note(f"dropped {len(loops)} self-loop(s), at {some(loops)}")
         drafts = [c._replace(a=names[c.a], b=names[c.b]) for c in self.cables if c.a != c.b]
         hosts = sorted((names[node] for node in self.hosts), key=natural_key) or added
         switches = sorted(set(names.values()) - set(hosts), key=natural_key)
@@ -87,9 +117,11 @@ class Draft:
             self.note(f"no hosts, so each switch gets one: h1 on {switches[0]}, and so on in name order")
             drafts += [DraftCable(host, switch) for host, switch in zip(added, switches, strict=True)]
         positions = {names[node]: place for node, place in self.positions.items() if node not in self.hosts}
+        if len(set(positions.values())) < 2:
+            positions = {}
         cables = self._fill(drafts, set(hosts), options, seed)
         try:
-            topology = Topology(switches, hosts, cables, positions, self.notes)
+            topology = Topology(switches, hosts, cables, positions, self.notes, names)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
         if (parts := topology.summary()["components"]) > 1:
@@ -97,7 +129,7 @@ class Draft:
         return topology
 
     def _fill(
-        self, drafts: list[DraftCable], hosts: set[str], options: FileOptions, seed: int
+        self, drafts: list[DraftCable], hosts: set[str], options: LinkDefaults, seed: int
     ) -> list[Cable]:
         rng = random_stream(seed, "rates")
         rate = options.rate or DEFAULT_RATE
@@ -108,11 +140,22 @@ class Draft:
         outer_missing = sum(c.rate is None for c in drafts) - inner_missing
         if inner_missing:
             self.note(f"{inner_missing} link(s) give no speed and get rate={rate.format(format_rate)}")
+        fan_out: defaultdict[str, float] = defaultdict(float)
+        if self.open_host_links and not options.host_rate:
+            for c in inner:
+                for end in (c.a, c.b):
+                    fan_out[end] += (c.rate or rate).high
         if outer_missing:
-            self.note(f"{outer_missing} host link(s) get host_rate={host_rate.format(format_rate)}")
+            given = f"host_rate={host_rate.format(format_rate)}"
+            self.note(
+                f"{outer_missing} host link(s) get "
+                + ("the sum of their switch's links, so as to be no bottleneck" if fan_out else given)
+            )
         cables = []
         for c in drafts:
             rates = c.rate or (host_rate if c.a in hosts or c.b in hosts else rate)
+            if not c.rate and (c.a in hosts or c.b in hosts) and (wide := fan_out[c.a] + fan_out[c.b]):
+                rates = Range(wide, wide)
             (drawn,), (delay,) = draw_rounded(rates, rng, 1), draw_rounded(c.delay or options.delay, rng, 1)
             cables.append(Cable(c.a, c.b, drawn, delay, c.queue or options.queue))
         return cables

@@ -1,135 +1,119 @@
-"""GraphML, GML and node-link JSON, as networkx and the Internet Topology Zoo write them."""
+"""What the formats with attributed nodes and edges share, and their export through networkx."""
 
 import json
-import re
-from collections import defaultdict, deque
-from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import networkx as nx
-
-from inputs import limits
 from inputs.errors import InputError
-from inputs.textfile import read_text
-from inputs.units import Range, parse_count, parse_rate, parse_time
-from topos.files.draft import Draft, DraftCable
+from inputs.textfile import TextFile, some
+from topos.files.draft import Draft, FileOptions
+from topos.files.links import Links
 from topos.topology import Topology, is_host_name
 
-_LISTED = "listed nodes"  # networkx adds, without a word, any node that only a link names
+Attributes = dict[str, Any]
+_PLACES = (("longitude", "latitude"), ("x", "y"))
+_UNIT_KEYS = {"rate": ("rate_unit", "capacity_unit", "bw_unit", "bandwidth_unit"), "delay": ("delay_unit",)}
+_EXPORTED = {"rate", "delay", "queue"}
 
 
-def _parse_graphml(text: str) -> nx.Graph:
-    if "<!ENTITY" in text:
-        raise ValueError("XML entity declarations are not accepted")
-    # The text is already decoded, so its declared encoding no longer applies.
-    graph = nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), force_multigraph=True)
-    graph.graph[_LISTED] = len(re.findall(r"<(?:\w+:)?node\s", text))
-    return graph
+class Node(NamedTuple):
+    id: str
+    attributes: Attributes
+    line: int = 0
 
 
-def _parse_gml(text: str) -> nx.Graph:
-    if not re.search(r"^\s*multigraph\s+1", text, re.MULTILINE):  # the Zoo has parallel links without it
-        text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-    return nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label="id")
+class Edge(NamedTuple):
+    a: str
+    b: str
+    attributes: Attributes
+    line: int = 0
 
 
-def _parse_node_link(text: str) -> nx.Graph:
-    data = json.loads(text)
-    if not isinstance(data, dict):
-        raise ValueError("it needs an object with the lists nodes and links")
-    # Without their keys, since a link copied with its key would replace the original.
-    links = [{**link, "key": None} for link in data["links" if "links" in data else "edges"]]
-    listed = {"graph": {_LISTED: len(data["nodes"])}}
-    return nx.node_link_graph({**data, **listed, "multigraph": True, "edges": links}, edges="edges")
+def without_repeats(pairs: list[tuple[str, Any]]) -> Attributes:
+    if len(found := dict(pairs)) < len(pairs):
+        seen: set[str] = set()
+        repeated = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+        raise InputError(f"{repeated!r} is given twice")
+    return found
 
 
-PARSERS: dict[str, Callable[[str], nx.Graph]] = {
-    ".graphml": _parse_graphml,
-    ".gml": _parse_gml,
-    ".json": _parse_node_link,
-}
+def _given(attributes: Attributes) -> Attributes:
+    """Under lower-case keys. Null and empty ones count as absent."""
+    return {
+        key.lower(): value for key, value in attributes.items() if value is not None and str(value).strip()
+    }
 
 
-def _given(defaults: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
-    """A node's or an edge's attributes, under lower-case keys. Null and empty ones count as absent."""
-    items = (*defaults.items(), *data.items())
-    return {str(key).lower(): value for key, value in items if value is not None and str(value).strip()}
+@dataclass
+class Graph:
+    attributes: Attributes = field(default_factory=dict)
+    nodes: list[Node] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+    directed: bool = False
 
+    def _units(self, file: TextFile) -> dict[str, str | None]:
+        given = _given(self.attributes)
+        units = {
+            name: next((str(given.pop(key)) for key in keys if key in given), None)
+            for name, keys in _UNIT_KEYS.items()
+        }
+        if given:
+            file.note(f"ignored the graph's {some(given)}")
+        exported = all(edge.attributes.keys() == _EXPORTED for edge in self.edges)
+        if exported and all(node.attributes.get("kind") for node in self.nodes):  # the first release's
+            return {"rate": units["rate"] or "Mbps", "delay": units["delay"] or "s"}
+        return units
 
-def _defaults(graph: nx.Graph, kind: str) -> Mapping[str, Any]:
-    """GraphML's <default> values, which networkx keeps apart from the nodes and edges."""
-    found = graph.graph.get(f"{kind}_default")
-    return found if isinstance(found, dict) else {}
+    def _add_nodes(self, file: TextFile, draft: Draft) -> None:
+        unused: dict[str, None] = {}
+        for node, attributes, file.line in self.nodes:
+            given = _given(attributes)
+            label = str(given.pop("label", None) or given.pop("name", node))
+            kind = str(given.pop("kind", "")).strip().lower()
+            if not kind and given.get("type") in ("host", "switch"):
+                kind = given.pop("type")
+            draft.add_node(node, label, kind == "host" or (is_host_name(label) and kind != "switch"))
+            for x, y in _PLACES:
+                if x in given and y in given:
+                    draft.add_position(node, given.pop(x), given.pop(y))
+            unused |= dict.fromkeys(given)
+        ends = (end for edge in self.edges for end in (edge.a, edge.b))
+        if unlisted := list(dict.fromkeys(end for end in ends if end not in draft.labels)):
+            file.note(f"{len(unlisted)} node(s) appear only in links, such as {unlisted[-1]!r}")
+        for node in unlisted:
+            draft.add_node(node, node, is_host_name(node))
+        if unused:
+            file.note(f"ignored the nodes' {some(unused)}")
 
+    def _in_networkx_order(self, draft: Draft) -> None:
+        """Link numbers, which stored runs refer to, have always followed it."""
+        rank = {node: number for number, node in enumerate(draft.labels)}
+        if not self.directed:
+            draft.cables = [c if rank[c.a] <= rank[c.b] else c.turned() for c in draft.cables]
+        first: dict[tuple[str, str], int] = {}
+        for cable in draft.cables:
+            first.setdefault((cable.a, cable.b), len(first))
+        draft.cables.sort(key=lambda cable: (rank[cable.a], first[cable.a, cable.b]))
 
-def _cable(a: str, b: str, data: Mapping[str, Any]) -> DraftCable:
-    rate = next((data[key] for key in ("rate", "bw", "bandwidth", "capacity") if key in data), None)
-    if rate is None and data.get("linkspeedraw"):
-        rate = f"{data['linkspeedraw']}bps"
-    return DraftCable(
-        a,
-        b,
-        None if rate is None else Range.parse(rate, parse_rate),
-        Range.parse(data["delay"], parse_time) if "delay" in data else None,
-        int(parse_count(data["queue"])) if "queue" in data else None,
-    )
-
-
-def _two_way(arcs: list[DraftCable], draft: Draft) -> list[DraftCable]:
-    """Pairs each directed edge with one that runs the other way."""
-    unpaired: defaultdict[tuple[str, str], deque[DraftCable]] = defaultdict(deque)
-    cables, unequal = [], 0
-    for arc in arcs:
-        if arc.a != arc.b and unpaired[arc.b, arc.a]:
-            unequal += unpaired[arc.b, arc.a].popleft()[2:] != arc[2:]
-        else:
-            unpaired[arc.a, arc.b].append(arc)
-            cables.append(arc)
-    draft.note("the graph is directed; an edge and its reverse become one two-way link")
-    if unequal:
-        draft.note(
-            f"{unequal} link(s) differ by direction, and get the values from their earlier node's side"
-        )
-    return cables
-
-
-def read_graph(path: str) -> Draft:
-    draft = Draft(path)
-    suffix = Path(path).suffix.lower()
-    text = read_text(path, draft.notes, limits.GRAPH_FILE_BYTES)
-    if not text.strip():
-        raise InputError(f"{path} is empty")
-    try:
-        graph = PARSERS[suffix](text)
-    except Exception as error:  # the parsers raise a dozen types on malformed files
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:200]
-        raise InputError(f"{path} is not valid {suffix[1:].upper()}: {cause}") from None
-    if isinstance(listed := graph.graph.get(_LISTED), int) and listed < len(graph):
-        draft.note(f"{len(graph) - listed} node(s) appear only in links, such as {list(graph)[-1]!r}")
-    for node, attributes in graph.nodes(data=True):
-        data = _given(_defaults(graph, "node"), attributes)
-        label = draft.labels[repr(node)] = str(data.get("label", data.get("name", node)))
-        kind = str(data.get("kind")).strip().lower()
-        if kind == "host" or (is_host_name(label) and kind != "switch"):
-            draft.hosts.add(repr(node))
-        x, y = data.get("longitude"), data.get("latitude")
-        if isinstance(x, int | float) and isinstance(y, int | float) and abs(x) <= 360 and abs(y) <= 360:
-            draft.positions[repr(node)] = (float(x), float(y))
-    cables = []
-    for a, b, attributes in graph.edges(data=True):
-        try:
-            cables.append(_cable(repr(a), repr(b), _given(_defaults(graph, "edge"), attributes)))
-        except InputError as error:
-            ends = f"{draft.labels[repr(a)]} - {draft.labels[repr(b)]}"
-            raise InputError(f"{path}: link {ends}: {error}") from None
-    for cable in _two_way(cables, draft) if graph.is_directed() else cables:
-        draft.add_cable(cable)
-    return draft
+    def to_draft(self, file: TextFile, options: FileOptions) -> Draft:
+        links = Links(file, options, **self._units(file))
+        self._add_nodes(file, links.draft)
+        for a, b, attributes, file.line in self.edges:
+            links.add(a, b, attributes)
+        if self.directed:
+            self._in_networkx_order(links.draft)
+        draft = links.finish(directed=self.directed or None)
+        if not self.directed:
+            self._in_networkx_order(draft)
+        return draft
 
 
 def write_graph(topology: Topology, path: Path) -> None:
+    import networkx as nx
+
     graph = topology.graph()
+    graph.graph |= {"rate_unit": "Mbps", "delay_unit": "s"}
     if path.suffix.lower() == ".json":
         path.write_text(json.dumps(nx.node_link_data(graph, edges="edges"), indent=1), encoding="utf-8")
     elif path.suffix.lower() == ".gml":

@@ -1,37 +1,57 @@
-"""Link lists: a CSV with `a,b,rate` and optionally `delay` and `queue`."""
+"""A table with the columns a, b and rate, and optionally delay and queue."""
 
 import csv
 from pathlib import Path
 
-from inputs.textfile import read_table
-from inputs.units import Range, format_rate, format_time, parse_count, parse_rate, parse_time
-from topos.files.draft import Draft, DraftCable, FileOptions
-from topos.topology import Topology, is_host_name
+from inputs import limits
+from inputs.columns import SOURCE, TARGET, Column, is_bare
+from inputs.errors import InputError
+from inputs.formats import Fit
+from inputs.grid import first_rows
+from inputs.table import Table, find_header
+from inputs.textfile import TextFile
+from inputs.units import format_rate, format_time
+from topos.files.draft import Draft, FileOptions
+from topos.files.links import VALUES, Links
+from topos.topology import Topology
+
+KEYS = ("rate_unit", "delay_unit", "reverse")
+_ENDS = ("a", "b")
+_COLUMNS = {"a": Column(aliases=SOURCE), "b": Column(aliases=TARGET), **VALUES}
+_EXPORTED = ["a", "b", "rate", "delay", "queue"]
 
 
-def read_link_list(path: str, options: FileOptions) -> Draft:
-    draft = Draft(path)
-    required = ["a", "b"] if options.rate else ["a", "b", "rate"]
-    for row in read_table(path, required, ["rate", "delay", "queue"], {"rate_mbps": "rate"}, draft.notes):
-        a, b = ends = [row.text(column).casefold() for column in "ab"]
-        for node, column in zip(ends, "ab", strict=True):
-            draft.labels.setdefault(node, node if is_host_name(node) else row.text(column))
-            if is_host_name(node):
-                draft.hosts.add(node)
-        rate = delay = queue = None
-        if "rate" in row.cells or not options.rate:
-            rate = row.number("rate", lambda text: Range.parse(text, parse_rate))
-        if "delay" in row.cells:
-            delay = row.number("delay", lambda text: Range.parse(text, parse_time))
-        if "queue" in row.cells:
-            queue = int(row.number("queue", parse_count))
-        draft.add_cable(DraftCable(a, b, rate, delay, queue))
-    return draft
+def fit(file: TextFile) -> Fit:
+    header = find_header(file, _COLUMNS, _ENDS)
+    if header.lacks(_ENDS):
+        return Fit.BY_NAME if file.name.endswith((".csv", ".tsv", ".xlsx")) else Fit.NO
+    if len(header.names) == 2 and set(header.headings) & {
+        cell for row in first_rows(file)[1:] for cell in row
+    }:
+        return Fit.POSSIBLE  # or its first link joins nodes called a and b
+    return Fit.SURE
+
+
+def read(file: TextFile, options: FileOptions) -> Draft:
+    file.check_rows(2 * limits.LINKS, f"links, of which there may be {limits.LINKS:,}, each listed both ways")
+    table, links = Table(file, _COLUMNS, _ENDS), Links(file, options)
+    if "rate" not in table and not options.rate:
+        raise InputError("the header lacks the column rate; add it, or give one for all, as in ,rate=1G")
+    exported = table.header.headings == _EXPORTED
+    for row in table:
+        if "rate" not in row and not options.rate:
+            raise InputError("rate is empty")
+        exported &= len(row) == len(_EXPORTED) and not is_bare(row["rate"]) and not is_bare(row["delay"])
+        links.add(links.named_node(row.pop("a")), links.named_node(row.pop("b")), row)
+    # Our own exports list every link once, whichever way round, and that shows in the hosts' links.
+    hosts = links.draft.hosts
+    exported &= 0 < len(hosts) == sum(not hosts.isdisjoint(cable[:2]) for cable in links.draft.cables)
+    return links.finish(directed=False if exported else None)
 
 
 def write_link_list(topology: Topology, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["a", "b", "rate", "delay", "queue"])
+        writer.writerow(_EXPORTED)
         for a, b, rate, delay, queue in topology.cables:
             writer.writerow([a, b, format_rate(rate), format_time(delay), queue])

@@ -7,7 +7,7 @@ from typing import Any
 from inputs.errors import InputError
 from inputs.spec import Spec
 from inputs.units import Range, parse_count, parse_rate, parse_time
-from topos.files.draft import Draft, DraftCable, FileOptions
+from topos.files.draft import Draft, DraftCable, LinkDefaults
 from topos.topology import Topology
 
 _UNDERSTOOD = {"node1", "node2", "port1", "port2", "cls", "bw", "delay", "max_queue_size", "use_htb"}
@@ -35,8 +35,8 @@ def _cable(a: str, b: str, info: dict[str, Any]) -> DraftCable:
 
 def build_from_class(make: Callable[..., Any], spec: Spec, seed: int) -> Topology:
     """`rate`, `host_rate`, `delay` and `queue` fill what the class leaves out; other keys go to it."""
-    ours = {key: value for key, value in spec.options.items() if key in FileOptions.model_fields}
-    options = Spec(spec.name, ours).params(FileOptions)
+    ours = {key: value for key, value in spec.options.items() if key in LinkDefaults.model_fields}
+    options = Spec(spec.name, ours).params(LinkDefaults)
     try:
         topo = make(**{key: _literal(value) for key, value in spec.options.items() if key not in ours})
         nodes, links = topo.nodes(), topo.links(sort=True, withInfo=True)

@@ -1,37 +1,62 @@
-"""Flow lists: a CSV with `src,dst`, then `size` or `duration`, and optionally `start`, `rate` and `path`."""
+"""A table with the columns src and dst, then size, duration or rate, and optionally start and path."""
 
 import csv
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
-from inputs import units
+from inputs import limits, units
+from inputs.columns import SOURCE, TARGET, Column, check_bare_rate
 from inputs.errors import InputError
-from inputs.textfile import Row, read_table
+from inputs.formats import Fit
+from inputs.table import Table, find_header
+from inputs.textfile import TextFile, some
 from topos.topology import Topology
-from traffic.flows import Flows, check_flow_count
+from traffic.files.draft import FlowDraft
+from traffic.flows import Flows
 
-_COLUMNS = ["size", "duration", "start", "rate", "path", "links"]
+KEYS = ("duration",)
+_ENDS = ("src", "dst")
+_EXPORTED = ["size", "duration", "start", "rate", "path", "links"]
 # A run's flows.csv reads back as a flow list; these are its measurements.
-_MEASURED = "flow group bytes end_s throughput_mbps hops retransmits status setup_s timeout_s moves"
-_MEASURED += " model_end_s model_throughput_mbps"
-_ALIASES = {"start_s": "start", "duration_s": "duration", "rate_mbps": "rate", "size_bytes": "size"}
+_MEASURED = (
+    *("flow", "group", "end_s", "throughput_mbps", "hops", "retransmits", "status", "setup_s", "timeout_s"),
+    *("moves", "model_end_s", "model_throughput_mbps"),
+)
+_COLUMNS = {
+    "src": Column(aliases=SOURCE),
+    "dst": Column(aliases=TARGET),
+    "size": Column("size", ("flow_size",)),
+    "bytes": Column("size"),
+    "duration": Column("time"),
+    "start": Column("time", ("start_time", "arrival", "arrival_time")),
+    "rate": Column("rate", ("bw", "bandwidth")),
+    **dict.fromkeys(("path", "links", "protocol", *_MEASURED), Column()),
+}
+_PARSERS = {
+    "size": units.parse_size,
+    "bytes": units.parse_size,
+    "duration": units.parse_duration,
+    "start": units.parse_time,
+    "rate": units.parse_rate,
+}
 
 
-def _host(name: str, topology: Topology) -> str:
-    host = topology.node(name, "host")
-    if host not in topology.uplink:
-        raise InputError(f"{host} is a switch; flows run between hosts")
-    return host
+def fit(file: TextFile, topology: Topology) -> Fit:
+    header = find_header(file, _COLUMNS, _ENDS)
+    if not header.lacks(_ENDS):
+        return Fit.POSSIBLE if "label" in header.names else Fit.SURE  # REPETITA's heading has them too
+    return Fit.BY_NAME if file.name.endswith((".csv", ".tsv", ".xlsx")) else Fit.NO
 
 
-def _path(row: Row, src: str, dst: str, topology: Topology) -> tuple[int, ...]:
-    switches = [topology.node(name, "switch") for name in row.text("path").split()]
+def _path(row: dict[str, str], src: str, dst: str, topology: Topology) -> tuple[int, ...]:
+    switches = [topology.node(name, "switch") for name in row["path"].split()]
     first, last = topology.edge_of[src], topology.edge_of[dst]
     if (switches[0], switches[-1]) != (first, last) or len(set(switches)) != len(switches):
         raise InputError(f"the path must list the switches from {first} to {last}, each once")
-    named = row.cells.get("links", "").split()  # tells parallel links apart
+    named = row.get("links", "").split()  # tells parallel links apart
     path = []
     for a, b in pairwise(switches):
         links = topology.links_between(a, b)
@@ -41,43 +66,44 @@ def _path(row: Row, src: str, dst: str, topology: Topology) -> tuple[int, ...]:
     return tuple(path)
 
 
-def _optional(row: Row, column: str, parse: Callable[[object], float], absent: float = math.nan) -> float:
-    return row.number(column, parse) if column in row.cells else absent
+@lru_cache(maxsize=4096)
+def _value(column: str, text: str) -> float:
+    try:
+        value = _PARSERS[column](text)
+        if column == "rate":
+            check_bare_rate(text, value)
+    except InputError as error:
+        raise InputError(f"{column}: {error}") from None
+    return value
 
 
-def read_flow_list(path: str, topology: Topology) -> Flows:
-    notes: list[str] = []
-    index = {host: i for i, host in enumerate(topology.hosts)}
-    rows: list[tuple[int, int, float, float, float, float]] = []
-    pinned = {}
-    for row in read_table(path, ["src", "dst"], _COLUMNS + _MEASURED.split(), _ALIASES, notes):
-        duration = _optional(row, "duration", units.parse_duration)
-        size_column = "bytes" if math.isnan(duration) and "size" not in row.cells else "size"
-        size = _optional(row, size_column, units.parse_size)
-        if math.isnan(size) == math.isnan(duration):
-            raise row.error("a flow needs either a size or a duration")
-        ends = row.text("src"), row.text("dst")
-        try:
-            src, dst = (_host(name, topology) for name in ends)
-            if src == dst:
-                raise InputError(f"{src} sends to itself")
-            if "path" in row.cells:
-                pinned[len(rows)] = _path(row, src, dst, topology)
-        except InputError as error:
-            raise row.error(error) from None
-        start, rate = _optional(row, "start", units.parse_time, 0.0), _optional(row, "rate", units.parse_rate)
-        rows.append((index[src], index[dst], start, size, duration, rate))
-        check_flow_count(len(rows))
-    if not rows:
-        raise InputError(f"{path} lists no flows")
-    sources, destinations, starts, sizes, durations, rates = zip(*rows, strict=True)
-    flows = Flows.of(
-        sources, destinations, start=starts, size=sizes, duration=durations, rate=rates, pinned=pinned
-    )
-    if pinned:
-        notes.append(f"{path}: {len(pinned)} flow(s) name a path and follow it, whatever the policy")
-    flows.notes = notes
-    return flows
+def read(file: TextFile, draft: FlowDraft) -> None:
+    file.check_rows(limits.FLOWS, "flows")
+    table, hosts = Table(file, _COLUMNS, _ENDS), draft.topology.hosts
+    unused = [name for name in _MEASURED if name in table]
+    # In a run's own table, `bytes` is what arrived.
+    if measured_bytes := "bytes" in table and ("size" in table or "throughput_mbps" in table):
+        unused.append("bytes" if "size" in table else "the bytes of timed flows")
+    for row in table:
+        if measured_bytes and ("size" in row or "duration" in row):
+            row.pop("bytes", None)
+        values = {name: _value(name, row[name]) for name in _PARSERS if name in row}
+        if "bytes" in values:
+            values["size"] = values.pop("bytes")
+        if ("size" in values) == ("duration" in values) and ("size" in values or "rate" not in values):
+            raise InputError("a flow needs either a size or a duration")
+        if row.get("protocol", "tcp").lower() != "tcp":
+            raise InputError(f"the protocol is {row['protocol']}, and only TCP can be sent")
+        src, dst = draft.host(row["src"]), draft.host(row["dst"])
+        if src == dst:
+            raise InputError(f"{hosts[src]} sends to itself")
+        if "path" in row:
+            draft.pinned[len(draft)] = _path(row, hosts[src], hosts[dst], draft.topology)
+        draft.add(src, dst, **values)
+    if unused:
+        file.note(f"ignored a run's measurements: {some(unused)}")
+    if draft.pinned:
+        file.note(f"{len(draft.pinned)} flow(s) name a path and follow it, whatever the policy")
 
 
 def write_flow_list(flows: Flows, topology: Topology, path: Path) -> None:
@@ -86,7 +112,7 @@ def write_flow_list(flows: Flows, topology: Topology, path: Path) -> None:
 
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["src", "dst", *_COLUMNS])
+        writer.writerow(["src", "dst", *_EXPORTED])
         for flow in range(len(flows)):
             src, route = topology.hosts[flows.src[flow]], flows.pinned.get(flow)
             writer.writerow(

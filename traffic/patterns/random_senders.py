@@ -23,11 +23,15 @@ class RandomSenders(Pattern):
         clock = np.zeros(len(sender))
         rounds = []
         while len(sender):
-            end = np.round(clock + self.duration.draw(rng, len(sender)), 9)
+            # As many rounds at once as no sender can finish in.
+            sure = max(1, int((self.time - clock.max()) / self.duration.high) - 2)
+            steps = self.duration.draw(rng, sure * len(sender)).reshape(sure, -1)
+            ends = np.round(clock + np.cumsum(np.round(steps, 9), axis=0), 9)
             # A last flow too short to measure is left to the one before it, which runs until `time`.
-            end[end > self.time - self.duration.low + 1e-9] = self.time
-            rounds.append((sender, clock, np.round(end - clock, 9)))
-            sender, clock = sender[end < self.time], end[end < self.time]
+            ends[ends > self.time - self.duration.low + 1e-9] = self.time
+            starts = np.vstack([clock, ends[:-1]])
+            rounds.append((np.tile(sender, sure), starts.ravel(), np.round(ends - starts, 9).ravel()))
+            sender, clock = sender[ends[-1] < self.time], ends[-1][ends[-1] < self.time]
         src, start, duration = (np.concatenate(column) for column in zip(*rounds, strict=True))
         dst = other_hosts(src, hosts, rng)
         if not self.local:

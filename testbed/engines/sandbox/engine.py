@@ -21,7 +21,7 @@ from testbed.engines.sandbox.verdict.fidelity import judge
 from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case
 
-MOST_HOSTS, MOST_SWITCHES, MOST_FLOWS = 1024, 400, 400_000
+MOST_HOSTS, MOST_SWITCHES, MOST_LINKS, MOST_PORTS, MOST_FLOWS = 1024, 400, 4500, 1500, 400_000
 # iperf3 needs two processes per flow, and is several times slower than the agent in a guest.
 MOST_IPERF3_FLOWS = 32
 _STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
@@ -71,6 +71,8 @@ class SandboxEngine(Engine):
         for things, most, name in (
             (case.topology.hosts, MOST_HOSTS, "hosts"),
             (case.topology.switches, MOST_SWITCHES, "switches"),
+            (case.topology.cables, MOST_LINKS, "links"),
+            (max(case.topology.links_from.values(), key=len), MOST_PORTS, "ports of one switch"),
             (case.flows, MOST_FLOWS, "flows"),
         ):
             limits.check_limit(len(things), most, f"{name} to emulate (--engine model takes more)")

@@ -21,7 +21,8 @@ class VirtualLauncher:
         self._kernel = ensure_kernel(watcher)
         if problem := missing_programs_problem():
             raise RunError(problem)
-        nodes, flows = len(job.case.topology.links_from), len(job.case.flows)
+        topology, flows = job.case.topology, len(job.case.flows)
+        nodes = max(len(topology.links_from), len(topology.cables) // 4)  # or as many as would cost the same
         # A hung guest's clock spins without end, so only silence in real time shows it.
         self._patience = LEAST_PATIENCE + nodes / 2 + flows / 200
         self._stopped = self._hung = False

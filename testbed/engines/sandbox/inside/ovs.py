@@ -25,6 +25,7 @@ _RECEIVE_BUFFER, _SEND_BUFFER = 2 << 20, 1 << 29
 _PACKET_TRUESIZE = 2304
 _CACHE_CHECK_GAP = 0.1
 _CACHED_FLOWS = 2_000_000
+_TRANSACTION_BYTES = 600_000  # a command line holds 2 MB, with a pointer for each word
 # ovsdb-server must write to /tmp, which may be full, and in the virtual engine's guest is read-only.
 _WITH_OWN_TMP = ("unshare", "--mount", "sh", "-c", 'mount -n -t tmpfs tmpfs /tmp && exec "$@"', "sh")
 
@@ -71,39 +72,50 @@ class OpenVSwitch:
     def add_bridges(
         self, bridges: Mapping[str, tuple[int, Ports]], table_size: int | None, counter_refresh: float | None
     ) -> None:
-        """All bridges, from {name: (dpid, ports)}, in one transaction."""
+        """All bridges, from {name: (dpid, ports)}, in as few transactions as a command line allows."""
         # Checking the cached flows is what refreshes flow counters. It is costly, so do it only as needed.
         idle_ms, check_ms = (2000, round(1e3 * counter_refresh)) if counter_refresh else (30_000, 10_000)
         settings = {"max-idle": idle_ms, "max-revalidator": check_ms, "flow-limit": _CACHED_FLOWS}
         settings |= {"n-handler-threads": 1, "n-revalidator-threads": 1, "stats-update-interval": 3_600_000}
         config = " ".join(f"other_config:{key}={value}" for key, value in settings.items())
-        # Without this QoS type, adding a port would wipe its qdisc.
-        commands = ["init", f"set Open_vSwitch . {config}", "--id=@keep create QoS type=linux-noop"]
-        if table_size:
-            commands.append(f"--id=@table create Flow_Table flow_limit={table_size} overflow_policy=refuse")
-        for name, (dpid, ports) in bridges.items():
-            # `create` is used in place of add-br and add-port, which take quadratic time.
-            for interface, number in ports:
-                commands += [
-                    f"--id=@i{interface} create Interface name={interface} ofport_request={number}",
-                    f"--id=@p{interface} create Port name={interface} interfaces=@i{interface} qos=@keep",
-                ]
-            members = ",".join(f"@p{port}" for port in [name, *dict(ports)])
-            commands += [
-                f"--id=@i{name} create Interface name={name} type=internal",
-                f"--id=@p{name} create Port name={name} interfaces=@i{name}",
-                f'--id=@c{name} create Controller target="tcp:127.0.0.1:{CONTROLLER_PORT}" max_backoff=1000 '
-                "connection_mode=out-of-band inactivity_probe=0 controller_queue_size=512",
-                f"--id=@b{name} create Bridge name={name} controller=@c{name} ports={members} "
-                f"fail_mode=secure protocols=OpenFlow10,OpenFlow13 other_config:datapath-id={dpid:016x} "
-                f"datapath_type={'system' if self.kernel_datapath else 'netdev'}"
-                + f" flow_tables:{MULTIPATH}=@table"
-                * bool(table_size),
-                f"add Open_vSwitch . bridges @b{name}",
-            ]
-        call("ovs-vsctl", "--timeout=300", "--", *" -- ".join(commands).split())
+        commands, bytes_waiting = ["init", f"set Open_vSwitch . {config}"], 0
+        for number, (name, (dpid, ports)) in enumerate(bridges.items(), 1):
+            if not bytes_waiting:
+                # Without this QoS type, adding a port would wipe its qdisc.
+                commands.append("--id=@keep create QoS type=linux-noop")
+                table = f"--id=@table create Flow_Table flow_limit={table_size} overflow_policy=refuse"
+                commands += [table] * bool(table_size)
+            commands += (own := self._bridge_commands(name, dpid, ports, bool(table_size)))
+            bytes_waiting += sum(map(len, own))
+            if (last := number == len(bridges)) or bytes_waiting > _TRANSACTION_BYTES:
+                waiting = "--timeout=300" if last else "--no-wait"
+                call("ovs-vsctl", waiting, "--", *" -- ".join(commands).split())
+                commands, bytes_waiting = [], 0
         # The daemon would start at 10,000 cached flows, and send every packet beyond them the slow way.
         call("ovs-appctl", "upcall/set-flow-limit", str(_CACHED_FLOWS))
+
+    def _bridge_commands(self, name: str, dpid: int, ports: Ports, limited: bool) -> list[str]:
+        """`create` is used in place of add-br and add-port, which take quadratic time."""
+        commands = []
+        for interface, number in ports:
+            commands += [
+                f"--id=@i{interface} create Interface name={interface} ofport_request={number}",
+                f"--id=@p{interface} create Port name={interface} interfaces=@i{interface} qos=@keep",
+            ]
+        members = ",".join(f"@p{port}" for port in [name, *dict(ports)])
+        return [
+            *commands,
+            f"--id=@i{name} create Interface name={name} type=internal",
+            f"--id=@p{name} create Port name={name} interfaces=@i{name}",
+            f'--id=@c{name} create Controller target="tcp:127.0.0.1:{CONTROLLER_PORT}" max_backoff=1000 '
+            "connection_mode=out-of-band inactivity_probe=0 controller_queue_size=512",
+            f"--id=@b{name} create Bridge name={name} controller=@c{name} ports={members} "
+            f"fail_mode=secure protocols=OpenFlow10,OpenFlow13 other_config:datapath-id={dpid:016x} "
+            f"datapath_type={'system' if self.kernel_datapath else 'netdev'}"
+            + f" flow_tables:{MULTIPATH}=@table"
+            * limited,
+            f"add Open_vSwitch . bridges @b{name}",
+        ]
 
     def widen_sockets(self) -> None:
         """The userspace datapath sends on one socket for all ports, so by default one full queue drops

@@ -36,7 +36,10 @@ SIGNS = {
         "flow counters were up to {:.0%} of the policy's interval old; lengthen it to 0.4 real seconds",
     ),
     "token_share": (0.1, "the links' spare tokens covered {:.0%} of the flows' time" + _SLOWER),
-    "mistimed_share": (0.1, "timeouts whose length the scale changes took {:.0%} of the time{timer_advice}"),
+    "mistimed_share": (
+        0.1,
+        "timeouts whose length the scale changes moved the result by {:.0%}{timer_advice}",
+    ),
     "queueing_share": (
         0.1,
         "one round trip through the scaled queues took {:.0%} of a timed flow; lengthen the flows, or lower "

@@ -1,0 +1,145 @@
+"""The JSON files of stored results, and what each must hold."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from inputs.errors import InputError
+from inputs.textfile import read_text
+
+FORMAT = 1
+# Rises when the same scenario and seed would give another result. docs/results.md lists the methods.
+METHOD = 2
+
+
+class Document(BaseModel):
+    """Only checks. Callers get the file's own dict, with any keys that are not named here."""
+
+    model_config = ConfigDict(strict=True)
+    method: int = 1
+
+
+class _Scenario(Document):
+    topo: str
+    traffic: str
+    policy: str
+    seed: int
+
+
+class _Summary(Document):
+    flows: int
+    completed: int
+    fgt_mean_s: float | None
+    fgt_p80_s: float | None
+    fgt_max_s: float | None
+    bound_s: float | None
+    throughput_mean_mbps: float | None
+    throughput_p5_mbps: float | None
+    hops_mean: float | None
+
+
+class _Fidelity(Document):
+    verdict: Literal["ok", "suspect"]
+    reasons: list[str]
+    notes: list[str] = []
+    measured_over_model: float | None = None
+    timeout_share: float | None = None
+
+
+class _Controller(Document):
+    cpu_s: float | None
+    setup_median_ms: float | None
+    messages: dict[str, dict[Literal["count", "bytes"], int]]
+
+
+class RunDocument(Document):
+    scenario: _Scenario
+    engine: str
+    scale: float
+    environment: dict[str, Any]
+    status: Literal["complete", "incomplete", "interrupted"]
+    error: str | None
+    faults: list[str] = []
+    summary: _Summary
+    fidelity: _Fidelity
+    last_end_s: float | None
+    bound_method: str | None
+    policy: dict[str, Any]
+    peak_entries: dict[str, int]
+    controller: _Controller | None
+    timing: dict[str, float]
+    notes: list[str]
+    rows: dict[str, int] = {}
+
+
+class _SharedScenario(Document):
+    topo: str = ""  # any key may be varied, and is then left out
+    traffic: str = ""
+    engine: str = ""
+
+
+class ExperimentDocument(Document):
+    scenario: _SharedScenario
+    identity: dict[str, Any]
+    policies: list[str] = Field(min_length=1)
+    seeds: list[int] = Field(min_length=1)
+    vary: dict[str, list[str]]
+    metric: str | None = None
+    precision: float | None = None
+    note: str | None = None
+    scales: dict[str, float] = {}
+    include_suspect: bool = False
+
+
+class ReproductionDocument(Document):
+    size: str
+    engine: str
+    papers: list[str]
+
+
+_DOCUMENTS: dict[str, type[Document]] = {
+    "run.json": RunDocument,
+    "experiment.json": ExperimentDocument,
+    "reproduction.json": ReproductionDocument,
+}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: NaN becomes null."""
+    return json.dumps(_plain(value), indent=2, ensure_ascii=False, default=str) + "\n"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    text = read_text(path, [])
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+        found = stored.get("format") if isinstance(stored, dict) else None
+        raise InputError(f"{path} has format {found!r}; this version reads format {FORMAT}")
+    try:
+        _DOCUMENTS[path.name].model_validate(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = "is missing" if first["type"] == "missing" else f"cannot be {json.dumps(first['input'])[:60]}"
+        raise InputError(f"{path} is damaged: {'.'.join(map(str, first['loc']))} {cause}") from None
+    return stored
+
+
+def method_of(stored: dict[str, Any]) -> int:
+    return int(stored.get("method", 1))
