@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from inputs.errors import InputError
@@ -91,12 +91,13 @@ class Matrix(NamedTuple):
         for names in (sides, self.top):
             if len(set(names)) < len(names) or "" in names:
                 raise InputError(f"the matrix repeats the name {max(names, key=names.count)!r}")
-        columns: list[str] | range = self.top or sides or range(self.size)
+        columns: Sequence[str | int] = self.top or sides or range(self.size)
         for number, row in enumerate(rows, -bool(self.top)):
             values = row[self.has_side :]
+            if number < 0:
+                continue
             if len(values) > self.size or (len(values) < self.size and delimiter_of(file.head) == " "):
-                if number >= 0:
-                    raise InputError(f"{len(values)} values in a matrix of {self.size} columns")
-            for column, value in zip(columns, values if number >= 0 else (), strict=False):
+                raise InputError(f"{len(values)} values in a matrix of {self.size} columns")
+            for column, value in zip(columns, values, strict=False):
                 if value not in ("", "-", "0"):
                     yield sides[number] if sides else number, column, numerals.plain(value)

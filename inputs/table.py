@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from inputs.columns import Columns, column_name, read_heading, with_unit
 from inputs.errors import InputError, unknown
+from inputs.formats import Fit
 from inputs.numerals import Numerals
 from inputs.textfile import TextFile, some
 
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH_LINES = 50
 _QUANTITY = re.compile(r"[\d.,]+ ?[^\W\d]{0,4}")
+_NO_HEADING = re.compile(r"[\d.]+\w*|.*[={}<>].*|\W+")
 _END = "end"  # a last line, which only an open quote can swallow
 
 
@@ -26,6 +28,13 @@ class Header(NamedTuple):
 
     def lacks(self, required: Sequence[str]) -> list[str]:
         return [name for name in required if name not in self.names]
+
+    @property
+    def fit(self) -> Fit:
+        """REPETITA heads its sections with the same words."""
+        return (
+            Fit.POSSIBLE if self.delimiter in " \t" and self.line > 1 and "label" in self.names else Fit.SURE
+        )
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -42,6 +51,8 @@ def find_header(file: TextFile, columns: Columns, required: Sequence[str]) -> He
             if delimiter in line and not (delimiter == " " and line.startswith("#") and line.count(" ") > 8):
                 headings = split_line(line, delimiter)[:200]
                 read = [read_heading(heading, columns) for heading in headings]
+                if delimiter == " " and any(map(_NO_HEADING.fullmatch, headings[line[0] == "#" :])):
+                    continue  # a line of some other format
                 header = Header(number, delimiter, headings, [name for name, _ in read], [u for _, u in read])
                 if not header.lacks(required):
                     return header
@@ -65,6 +76,7 @@ class Table:
         self._place = self._places(columns)
         self._units = {name: header.units[at] for name, at in self._place.items() if columns[name].kind}
         self._skipped: list[int] = []
+        self._first_line = 0  # of the row being read
 
     def __contains__(self, column: str) -> bool:
         return column in self._place
@@ -124,8 +136,8 @@ class Table:
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         header, file, width = self.header, self.file, len(self.header.names)
-        unnamed, filled = [at for at, name in enumerate(header.names) if not name], set()
-        self._first_line = 0
+        unnamed = [at for at, name in enumerate(header.names) if not name]
+        filled: set[int] = set()
         try:
             for raw in csv.reader(self._body(), delimiter=header.delimiter, skipinitialspace=True):
                 if not self._first_line:

@@ -111,7 +111,8 @@ class TextFile:
         self.notes.append(f"{self.path}: {text}")
 
     def all_lines(self) -> Iterator[str]:
-        for self.line, found in enumerate(_LINE.finditer(self.text), 1):
+        for number, found in enumerate(_LINE.finditer(self.text), 1):
+            self.line = number
             if found.end() - found.start() > limits.LINE_LETTERS:
                 raise InputError(f"the line is longer than the limit of {limits.LINE_LETTERS:,} letters")
             yield found[0]

@@ -38,7 +38,11 @@ def test_the_list_below_has_every_policy():
 @settings(max_examples=8)
 def test_invariants(policy, seed, spare):
     a, b = random_network(seed)
-    keys = {"topo": "net.csv", "traffic": "lognormal,flows=2,mu=12,sigma=1,gap=4ms", "seed": seed}
+    keys = {
+        "topo": "net.csv,reverse=parallel",
+        "traffic": "lognormal,flows=2,mu=12,sigma=1,gap=4ms",
+        "seed": seed,
+    }
     case = case_of(**keys)
     tables = Tables(case.new_policy().network, 1)
     tables.expect(case.groups)

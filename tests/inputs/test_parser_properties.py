@@ -1,12 +1,14 @@
 """Any input gives a value or an InputError, never another exception."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import case_of
+from helpers import case_of, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from samples import DEMANDS, SIZED, TOPOLOGIES, cdf_mean, sized_flows, switch_rates
 
 from controllers.catalog import POLICIES, policy_class
 from inputs import units
@@ -15,7 +17,6 @@ from inputs.spec import Spec
 from testbed.scenario.files import read_scenario
 from topos.catalog import FAMILIES, build_topology
 from traffic.catalog import PATTERNS, build_flows
-from traffic.files.size_cdf import read_cdf
 
 VALUES = st.sampled_from(
     [
@@ -41,36 +42,26 @@ VALUES = st.sampled_from(
         "\0",
     ]
 ) | st.text(max_size=4)
+SCENARIO = (
+    'topo = "fat-tree"\nseed = 1\nfail = ["a1:c1@1s"]\n[[events]]\nlink = "a1:c1"\nat = 2\n'
+    "rate = 5\n[compare]\nseeds = 2\n"
+)
+FLOW_LIST = "src,dst,size,duration,start,rate,path\nh1,h3,1MB,,0,1M,e1 a1 e2\nh2,h1,,2s,1,,\n"
 SAMPLES = {
-    "net.csv": "a,b,rate,delay,queue\nh1,s1,1G,1ms,5\ns1,s2,1..2,0,5\nh2,s2,3,0,5\n",
-    "net.gml": (
-        'graph [ node [ id 0 label "a" ] node [ id 1 label "b" ] edge [ source 0 target 1 LinkSpeedRaw '
-        "5.0 ] ]"
-    ),
-    "net.json": '{"nodes": [{"id": "a"}, {"id": 2}], "links": [{"source": "a", "target": 2, "rate": 5}]}',
-    "net.graphml": (
-        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph><node id="a"/><node '
-        'id="b"/><edge source="a" target="b"/></graph></graphml>'
-    ),
-    "flows.csv": "src,dst,size,duration,start,rate,path\nh1,h3,1MB,,0,1M,e1 a1 e2\nh2,h1,,2s,1,,\n",
-    "sizes.txt": "150\n0 0\n100 0.5\n200 1\n",
-    "s.toml": (
-        'topo = "fat-tree"\nseed = 1\nfail = ["a1:c1@1s"]\n[[events]]\nlink = "a1:c1"\nat = 2\n'
-        "rate = 5\n[compare]\nseeds = 2\n"
-    ),
+    **{f"net-{name}": (text, build_topology) for name, text in TOPOLOGIES.items()},
+    **{name: (text, sized_flows) for name, text in (SIZED | {"paths.csv": FLOW_LIST}).items()},
+    **{
+        f"rates-{name}": (
+            text,
+            lambda path, topo=topo: case_of(topo=write(topo, TOPOLOGIES[topo]), traffic=path),
+        )
+        for name, (topo, text) in DEMANDS.items()
+    },
+    "latencies.intra": ("a,+1 b,+2 7\nb,+2 a,+1 7\n", build_topology),
+    "sizes.txt": ("150\n0 0\n100 0.5\n200 1\n", cdf_mean),
+    "s.toml": (SCENARIO, read_scenario),
 }
-
-
-def read(name):
-    if name == "flows.csv":
-        return build_flows(name, build_topology("fat-tree"))
-    return (
-        read_cdf(name, [])
-        if name == "sizes.txt"
-        else read_scenario(name)
-        if name == "s.toml"
-        else build_topology(name)
-    )
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 50))  # of each sample
 
 
 @st.composite
@@ -121,7 +112,7 @@ def test_policy_specs(text):
 @given(
     edits=st.lists(
         st.tuples(
-            st.integers(0, 200),
+            st.integers(0, 700),
             st.integers(0, 6),
             st.binary(max_size=3)
             | VALUES.map(str.encode)
@@ -130,12 +121,38 @@ def test_policy_specs(text):
         max_size=4,
     )
 )
-@settings(max_examples=200)
+@settings(max_examples=EXAMPLES)
 def test_damaged_files(name, edits):
-    data = SAMPLES[name].encode()
+    text, read = SAMPLES[name]
+    data = text.encode()
     for at, length, replacement in edits:
         at %= len(data) + 1
         data = data[:at] + replacement + data[at + length :]
     Path(name).write_bytes(data)
     with suppress(*([InputError] if edits else [])):
         assert read(name) is not None
+
+
+@given(
+    rows=st.lists(
+        st.tuples(st.text('ab#", ;1', min_size=1, max_size=3), st.integers(1, 999)), min_size=1, max_size=5
+    ),
+    delimiter=st.sampled_from(",;\t"),
+)
+@settings(max_examples=4 * EXAMPLES)
+def test_no_row_of_a_table_is_dropped_without_a_word(rows, delimiter):
+    lines = [("a", "b", "rate"), *((name, f"s{i}", f"{rate}M") for i, (name, rate) in enumerate(rows))]
+    write("net.csv", "\n".join(map(delimiter.join, lines)))
+    with suppress(InputError):
+        topology = build_topology("net.csv")
+        assert switch_rates(topology) == sorted(1e6 * rate for _, rate in rows) or "skipped" in str(
+            topology.notes
+        )
+
+
+@pytest.mark.parametrize("name", SIZED)
+def test_a_line_that_is_not_a_flow_is_never_passed_over(name):
+    lines = SIZED[name].splitlines()
+    write(name, "\n".join([*lines[:-1], "what is, this", lines[-1]]))
+    with pytest.raises(InputError):
+        sized_flows(name)

@@ -93,7 +93,7 @@ def test_a_link_to_an_unlisted_node_is_reported_and_a_copied_link_is_kept():
     )
     for topology in map(build_topology, ["net.json", "net.graphml"]):
         assert topology.summary()["switch_links"] == 2
-        assert "1 node(s) appear only in links, such as 'typo'" in topology.notes[0]
+        assert "1 node(s) appear only in links, such as 'typo'" in topology.notes[1]
 
 
 def test_a_mininet_topo_class_is_read():

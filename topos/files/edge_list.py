@@ -78,9 +78,10 @@ def read(file: TextFile, options: FileOptions) -> Draft:
             raise InputError(
                 "this is a comment or a name; put a space after a comment's #, or quote the name"
             )
-    if delimiter == " " and not options.format and all("," in line.partition("{")[0] for line in file.head):
-        if any("," in cell for row in first_rows(file) for cell in row[:2]):
-            raise InputError("commas or spaces may part the names; add a header a,b, or ,format=edge-list")
+    has_commas = all("," in line.partition("{")[0] for line in file.head)
+    in_names = any("," in cell for row in first_rows(file) for cell in row[:2])
+    if delimiter == " " and not options.format and has_commas and in_names:
+        raise InputError("commas or spaces may part the names; add a header a,b, or ,format=edge-list")
     read_rows(file, links, delimiter, options.columns.split("+") if options.columns else None)
     if not options.format:
         _check_first_row(file, links.draft)

@@ -29,7 +29,7 @@ def fit(file: TextFile) -> Fit:
         cell for row in first_rows(file)[1:] for cell in row
     }:
         return Fit.POSSIBLE  # or its first link joins nodes called a and b
-    return Fit.SURE
+    return header.fit
 
 
 def read(file: TextFile, options: FileOptions) -> Draft:

@@ -47,7 +47,7 @@ _PARSERS = {
 def fit(file: TextFile, topology: Topology) -> Fit:
     header = find_header(file, _COLUMNS, _ENDS)
     if not header.lacks(_ENDS):
-        return Fit.POSSIBLE if "label" in header.names else Fit.SURE  # REPETITA's heading has them too
+        return header.fit
     return Fit.BY_NAME if file.name.endswith((".csv", ".tsv", ".xlsx")) else Fit.NO
 
 

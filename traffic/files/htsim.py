@@ -13,7 +13,7 @@ from traffic.files.draft import FlowDraft
 
 KEYS = ("start_unit", "duration")
 _LACKING = {
-    "trigger": "flows that wait for others (triggers) cannot be played, and starting them at 0 would be wrong",
+    "trigger": "flows that wait for others (triggers) cannot be played",
     "failure": "its failures name htsim's own switches; remove them, and use --fail",
 }
 

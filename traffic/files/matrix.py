@@ -29,7 +29,7 @@ def _amount(text: str) -> dict[str, float]:
     is_size, is_rate = (unit.casefold() in units.UNITS[kind] for kind in ("size", "rate"))
     if is_size and is_rate:
         raise InputError(
-            f"{text} may be a size or a rate; write its whole unit, or add ,unit=MB or ,unit=Mbps for bare numbers"
+            f"{text} may be a size or a rate; write its whole unit, or add ,unit=MB or ,unit=Mbps"
         )
     return {"rate": units.parse_rate(text)} if is_rate else {"size": units.parse_size(text)}
 

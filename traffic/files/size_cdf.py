@@ -86,7 +86,7 @@ def _rows(file: TextFile) -> tuple[list[str], list[tuple[int, list[str]]]]:
             file.note(f"skipped line {file.line}, above the numbers: {line[:60]!r}")
     numerals = Numerals(file.text, delimiter)
     for file.line, cells in rows[first:]:
-        if not all(map(is_number, cells)):
+        if not cells or not all(map(is_number, cells)):
             raise InputError(f"{delimiter.join(cells)[:60]!r} is not a row of numbers")
         # No probability is above 100, so a mark in the last cell is decimal.
         cells[:] = [*map(numerals.plain, cells[:-1]), cells[-1].replace(",", ".")]
