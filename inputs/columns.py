@@ -46,8 +46,9 @@ def with_unit(text: str, unit: str) -> str:
     return "..".join(end + unit * is_bare(end) for end in text.split("..")) if unit else text
 
 
-def check_bare_rate(text: str, rate: float) -> None:
+def check_bare_rate(text: str) -> None:
     """A bare number is Mb/s, and one that makes a terabit was surely meant otherwise."""
-    if rate >= 1e12 and is_bare(text):
-        meant = units.format_rate(rate / 1e6)
-        raise InputError(f"{text} has no unit, and as Mb/s it is a terabit or more; write one, as in {meant}")
+    top = text.rpartition("..")[2]
+    if re.fullmatch(r"[\d.]+(?:[eE]\+?\d{1,2})?", top) and 1e6 <= (rate := units.parse_amount(top)) <= 1e15:
+        meant = units.format_rate(rate)
+        raise InputError(f"{top} has no unit, and as Mb/s it is a terabit or more; write one, as in {meant}")

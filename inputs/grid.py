@@ -87,7 +87,9 @@ class Matrix(NamedTuple):
         rows, numerals = rows_of(file), Numerals(file.text, delimiter_of(file.head))
         if not self.is_square(file):
             raise InputError(f"a matrix of {self.size} columns needs {self.size} rows")
-        sides = [row[0] for row in rows_of(file)][bool(self.top) :] if self.has_side else self.top
+        if 0 < len(self.top) < self.size:
+            raise InputError(f"{len(self.top)} names stand above {self.size} columns")
+        sides = ["".join(row[:1]) for row in rows_of(file)][bool(self.top) :] if self.has_side else self.top
         for names in (sides, self.top):
             if len(set(names)) < len(names) or "" in names:
                 raise InputError(f"the matrix repeats the name {max(names, key=names.count)!r}")

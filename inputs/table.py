@@ -130,8 +130,11 @@ class Table:
         yield _END
 
     def _check_quotes(self, cells: list[str]) -> None:
-        for inner in "".join(cell for cell in cells if "\n" in cell).split("\n")[1:]:
-            if self.header.delimiter in inner.replace(", ", "") or self._looks_like_a_row(inner):
+        used = [cells[at] for at in self._place.values() if at < len(cells) and "\n" in cells[at]]
+        for inner in [*used, *"".join(cell for cell in cells if "\n" in cell).split("\n")[1:]]:
+            if self.header.delimiter in inner.replace(", ", "") or self._looks_like_a_row(
+                inner.replace("\n", " ")
+            ):
                 raise InputError("a quote opens here and swallows the rows below; close it, or remove it")
 
     def __iter__(self) -> Iterator[dict[str, str]]:

@@ -48,10 +48,12 @@ TOPOLOGIES = {
     ),
     "json.txt": (
         '{"graph": {"capacity_unit": "Gbps"}, "nodes": [{"id": "A"}, {"id": "B"}, {"id": "C"}], "links": [\n'
-        '{"source": "A", "target": "B", "capacity": 0.01},\n{"source": "B", "target": "C", "capacity": 0.02}]}\n'
+        '{"source": "A", "target": "B", "capacity": 0.01},\n'
+        '{"source": "B", "target": "C", "capacity": 0.02}]}\n'
     ),
     "graphml.xml": (
-        '<graphml><key id="r" for="edge" attr.name="bw"/>\n<graph>\n<node id="A"/><node id="B"/><node id="C"/>\n'
+        '<graphml><key id="r" for="edge" attr.name="bw"/>\n<graph>\n'
+        '<node id="A"/><node id="B"/><node id="C"/>\n'
         '<edge id="e" source="A" target="B"><data key="r">10</data></edge>\n'
         '<edge id="e" source="B" target="C"><data key="r">20</data></edge>\n</graph></graphml>\n'
     ),

@@ -71,7 +71,7 @@ def test_only_its_name_says_what_rocketfuel_holds():
 
 def test_a_file_with_two_readings_names_both():
     write("net", "0 1 1\n1 0 1\n1 1 0\n")
-    with pytest.raises(InputError, match="edge-list .* or matrix .*format="):
+    with pytest.raises(InputError, match=r"edge-list .* or matrix .*format="):
         build_topology("net")
     assert build_topology("net,format=matrix").summary()["switch_links"] == 3
 

@@ -25,10 +25,11 @@ def fit(file: TextFile) -> Fit:
     header = find_header(file, _COLUMNS, _ENDS)
     if header.lacks(_ENDS):
         return Fit.BY_NAME if file.name.endswith((".csv", ".tsv", ".xlsx")) else Fit.NO
-    if len(header.names) == 2 and set(header.headings) & {
-        cell for row in first_rows(file)[1:] for cell in row
-    }:
+    headings, rows = set(header.headings) - {""}, first_rows(file)[1:]
+    if len(header.names) == 2 and headings & {cell for row in rows for cell in row}:
         return Fit.POSSIBLE  # or its first link joins nodes called a and b
+    if rows and {row[0] for row in rows if row} <= headings and not header.headings[0]:
+        return Fit.POSSIBLE  # or it is a matrix of such nodes
     return header.fit
 
 

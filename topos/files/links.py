@@ -54,11 +54,11 @@ class Links:
         return node
 
     def _parsed(self, name: str, text: str) -> object:
+        if name == "rate":
+            check_bare_rate(text)
         value = _PARSERS[name](text)
         if isinstance(value, Range) and value.high and is_bare(text):
             self._bare[name] = None
-            if name == "rate":
-                check_bare_rate(text, value.high)
             if name == "delay" and value.high >= 1:
                 raise InputError(
                     f"{text} has no unit, and would be seconds; write {text}ms, or add ,delay_unit=ms"

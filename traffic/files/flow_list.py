@@ -69,12 +69,11 @@ def _path(row: dict[str, str], src: str, dst: str, topology: Topology) -> tuple[
 @lru_cache(maxsize=4096)
 def _value(column: str, text: str) -> float:
     try:
-        value = _PARSERS[column](text)
         if column == "rate":
-            check_bare_rate(text, value)
+            check_bare_rate(text)
+        return _PARSERS[column](text)
     except InputError as error:
         raise InputError(f"{column}: {error}") from None
-    return value
 
 
 def read(file: TextFile, draft: FlowDraft) -> None:
