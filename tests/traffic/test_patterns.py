@@ -54,3 +54,9 @@ def test_cdf_arrivals_load_the_host_links_as_stated():
     write("sizes.txt", "1000 0\n100000 1\n")
     run = model(traffic="cdf,file=sizes.txt,flows=8000,load=0.3")
     assert run.links[run.links.a.str.startswith("h")].utilization.mean() == pytest.approx(0.3, rel=0.05)
+
+
+def test_millions_of_short_flows_do_not_drift():
+    topo = "leaf-spine,leaves=2,spines=1,hosts_per_leaf=1"
+    flows = case_of(topo=topo, traffic="random,senders=1,duration=250us").flows
+    assert (len(flows), flows.start[-1]) == (4_800_000, 599.99975)

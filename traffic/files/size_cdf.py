@@ -76,7 +76,7 @@ def _rows(file: TextFile) -> tuple[list[str], list[tuple[int, list[str]]]]:
         ):
             header = [""] * (width - len(words)) + words  # R leaves its row names without a heading
     for file.line, line in lines[:first]:
-        if is_number(cells_of(line, delimiter)[0]) and len(cells_of(line, delimiter)) == width:
+        if len(cells := cells_of(line, delimiter)) == width and any(map(is_number, cells[:1])):
             raise InputError(f"{line[:60]!r} is not a row of numbers")
         if not header or line != above[-1]:
             if re.search(r"(?i)\b([kmg]i?b(ytes)?|packets|pkts|bits)\b", line.replace("_", " ")):

@@ -26,7 +26,8 @@ class RandomSenders(Pattern):
             # As many rounds at once as no sender can finish in.
             sure = max(1, int((self.time - clock.max()) / self.duration.high) - 2)
             steps = self.duration.draw(rng, sure * len(sender)).reshape(sure, -1)
-            ends = np.round(clock + np.cumsum(np.round(steps, 9), axis=0), 9)
+            # Summed in whole nanoseconds, since millions of rounded sums would drift.
+            ends = np.round(clock + np.cumsum(np.round(1e9 * steps), axis=0) / 1e9, 9)
             # A last flow too short to measure is left to the one before it, which runs until `time`.
             ends[ends > self.time - self.duration.low + 1e-9] = self.time
             starts = np.vstack([clock, ends[:-1]])

@@ -215,3 +215,13 @@ def test_joint_beats_namp_and_wcmp_and_nears_the_bound():
     assert mean("joint", "fgt_p80_s") <= 0.82 * mean("namp", "fgt_p80_s")
     assert mean("joint", "fgt_p80_s") <= 0.93 * mean("wcmp", "fgt_p80_s")
     assert 1 <= mean("joint", "fgt_max_s") / mean("joint", "bound_s") <= 1.2
+
+
+def test_spf_keeps_one_path_per_group_and_with_hashed_ties_uses_every_uplink():
+    idle = {}
+    for tie in ("lowest", "hash"):
+        run = model(topo="hypercube,hosts_per_edge=1", traffic="all-to-all,flows=3", policy=f"spf,tie={tie}")
+        assert (run.flows.groupby("group").path.nunique() == 1).all()
+        uplinks = run.links[run.links.a.str.startswith("e") & run.links.b.str.startswith("c")]
+        idle[tie] = (uplinks.bytes == 0).sum()
+    assert idle["hash"] == 0 < idle["lowest"]
