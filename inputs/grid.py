@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from inputs.errors import InputError
@@ -10,6 +11,11 @@ from inputs.numerals import Numerals
 from inputs.textfile import TextFile
 
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,]*(?:[eE][-+]?\d+)? ?[^\W\d]{0,9}(?:/s)?%?")
+
+
+def is_zero(cell: str) -> bool:
+    """Or empty."""
+    return bool(re.fullmatch(r"-?[0.,]*(?:(?<=0)[eE][-+]?\d+)?", cell))
 
 
 def is_number(cell: str) -> bool:
@@ -78,6 +84,24 @@ class Matrix(NamedTuple):
         cells = [cell for row in rows[has_top:] for cell in row[has_side:][:100] if cell not in ("", "-")]
         return cls(top, has_side, size) if size > 1 and cells and all(map(is_number, cells)) else None
 
+    @staticmethod
+    def is_labelled(file: TextFile) -> bool:
+        """Whether rows begin with names that stand above the columns, whatever else is wrong."""
+        rows = [[cell.casefold() for cell in row] for row in first_rows(file) if row]
+        tops = [set(row[1:]) for row in rows[:4] if not row[0] and not any(map(is_number, row))]
+        return any(len(top & {row[0] for row in rows} - {""}) > 1 for top in tops)
+
+    @classmethod
+    def of(cls, file: TextFile) -> "Matrix":
+        if matrix := cls.shape_of(file):
+            return matrix
+        for row in islice(rows_of(file), 1, None):
+            if text := next((cell for cell in row[1:] if not is_number(cell) and not is_zero(cell)), None):
+                raise InputError(
+                    f"{text[:60]!r} is not a number; a matrix has names only in its first row and column"
+                )
+        raise InputError("it is not a matrix of numbers")
+
     def is_square(self, file: TextFile) -> bool:
         rows = len(file.head) if len(file.head) < 50 else sum(1 for _ in file.lines())
         return rows == self.size + bool(self.top)
@@ -86,7 +110,7 @@ class Matrix(NamedTuple):
         """Row, column and plain value of each filled cell. Unnamed rows and columns are numbers from 0."""
         rows, numerals = rows_of(file), Numerals(file.text, delimiter_of(file.head))
         if not self.is_square(file):
-            raise InputError(f"a matrix of {self.size} columns needs {self.size} rows")
+            raise InputError(f"a matrix of {self.size} columns needs {self.size} rows, and no title or total")
         if 0 < len(self.top) < self.size:
             raise InputError(f"{len(self.top)} names stand above {self.size} columns")
         sides = ["".join(row[:1]) for row in rows_of(file)][bool(self.top) :] if self.has_side else self.top
@@ -101,5 +125,5 @@ class Matrix(NamedTuple):
             if len(values) > self.size or (len(values) < self.size and delimiter_of(file.head) == " "):
                 raise InputError(f"{len(values)} values in a matrix of {self.size} columns")
             for column, value in zip(columns, values, strict=False):
-                if value not in ("", "-", "0"):
+                if not is_zero(value):
                     yield sides[number] if sides else number, column, numerals.plain(value)

@@ -17,6 +17,7 @@ NO_PATH = "no-path"  # a failure left it no way through
 FAILED = "failed"  # its connection broke or never opened
 UNFINISHED = "unfinished"  # the run ended first
 NOT_STARTED = "not-started"
+STATUSES = (OK, NO_PATH, FAILED, UNFINISHED, NOT_STARTED)
 
 
 class Move(NamedTuple):

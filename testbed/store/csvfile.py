@@ -41,12 +41,16 @@ def read_csv(path: Path, texts: Collection[str], required: Sequence[str] = ()) -
         )
     header = text[: text.index("\n")]
     delimiter = max(",;\t", key=header.count)
+    known = {name.lower(): name for name in [*texts, *required]}
+    names = (known.get(name.strip(' "').lower(), name.strip()) for name in header.split(delimiter))
+    text = delimiter.join(names) + text[len(header) :]
     try:
         # A switch may well be called NA or 1.
         table = pd.read_csv(
             io.BytesIO(text.encode()),
             sep=delimiter,
             dtype=dict.fromkeys(texts, str) if delimiter == "," else str,
+            skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
             low_memory=False,

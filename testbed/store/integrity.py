@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inputs.errors import InputError
+from testbed.engines.outcome import OK, STATUSES
 from testbed.store.csvfile import read_csv
 
 _NAMES = ("src", "dst", "a", "b", "src_switch", "dst_switch", "switch", "next_hop", "name")
@@ -87,11 +88,16 @@ def _check_agreement(folder: Path, tables: Tables) -> None:
         *tables["nodes"].query("kind == 'switch'").name,
     }:
         raise InputError(f"{folder / 'nodes.csv'} and links.csv name different nodes")
+    measured = np.isfinite(flows[["start_s", "end_s"]].astype(float)).all(axis=1)
+    if (wrong := ~flows.status.isin(STATUSES) | ((flows.status == OK) & ~measured)).any():
+        raise InputError(
+            f"{folder / 'flows.csv'}: flow {wrong.argmax()} has an unknown status, or lacks its times"
+        )
     # A spreadsheet may keep only three digits of a time.
     megabits = 8e-6 * flows.bytes.astype(float)
     error = (flows.throughput_mbps * (flows.end_s - flows.start_s) - megabits).abs()
     if (
-        wrong := (error > 0.01 * (megabits + flows.throughput_mbps * flows.end_s)) & (flows.status == "ok")
+        wrong := (error > 0.01 * (megabits + flows.throughput_mbps * flows.end_s)) & (flows.status == OK)
     ).any():
         raise InputError(
             f"{folder / 'flows.csv'}: the bytes, times and throughput of flow {wrong.argmax()} disagree; "

@@ -106,3 +106,14 @@ def test_a_very_long_path_is_routed_and_reported():
     write("line.csv", f"a,b,rate\nh1,s0,1G\nh2,s1200,1G\n{line}")
     found = cli("run --engine model --topo line.csv --traffic one-to-one,flows=1 --policy mlb --json").json()
     assert (found["summary"]["hops_mean"], found["faults"]) == (1202, [])
+
+
+@pytest.mark.parametrize("read", [build_topology, sized_flows])
+def test_a_damaged_matrix_is_refused_as_a_matrix(read):
+    with pytest.raises(InputError, match="line 3: 'n/a' is not a number"):
+        read(write("m.csv", ",A,B,C\nA,0,10,0\nB,10,0,n/a\nC,0,20,0\n"))
+
+
+def test_a_cdf_that_lost_its_first_probability_does_not_begin_with_a_mean():
+    with pytest.raises(InputError, match="line 2: 1 number"):
+        cdf_mean(write("sizes.csv", "size,cdf\n100,\n1500,0.25\n20000,1\n"))

@@ -7,7 +7,7 @@ from inputs import limits
 from inputs.columns import SOURCE, TARGET, Column, is_bare
 from inputs.errors import InputError
 from inputs.formats import Fit
-from inputs.grid import first_rows
+from inputs.grid import Matrix, first_rows
 from inputs.table import Table, find_header
 from inputs.textfile import TextFile
 from inputs.units import format_rate, format_time
@@ -25,11 +25,12 @@ def fit(file: TextFile) -> Fit:
     header = find_header(file, _COLUMNS, _ENDS)
     if header.lacks(_ENDS):
         return Fit.BY_NAME if file.name.endswith((".csv", ".tsv", ".xlsx")) else Fit.NO
-    headings, rows = set(header.headings) - {""}, first_rows(file)[1:]
-    if len(header.names) == 2 and headings & {cell for row in rows for cell in row}:
-        return Fit.POSSIBLE  # or its first link joins nodes called a and b
-    if rows and {row[0] for row in rows if row} <= headings and not header.headings[0]:
-        return Fit.POSSIBLE  # or it is a matrix of such nodes
+    if Matrix.is_labelled(file):  # of nodes called a and b
+        return Fit.BY_NAME
+    if len(header.names) == 2 and set(header.headings) & {
+        cell for row in first_rows(file)[1:] for cell in row
+    }:
+        return Fit.POSSIBLE  # or its first link joins such nodes
     return header.fit
 
 

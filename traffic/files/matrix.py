@@ -17,6 +17,8 @@ KEYS = ("unit", "duration")
 
 
 def fit(file: TextFile, topology: Topology) -> Fit:
+    if Matrix.is_labelled(file):
+        return Fit.POSSIBLE
     if not (matrix := Matrix.shape_of(file)):
         return Fit.NO
     return Fit.POSSIBLE if matrix.is_square(file) else Fit.BY_NAME
@@ -35,8 +37,7 @@ def _amount(text: str) -> dict[str, float]:
 
 
 def read(file: TextFile, draft: FlowDraft) -> None:
-    if not (matrix := Matrix.shape_of(file)):
-        raise InputError("it is not a matrix of numbers")
+    matrix = Matrix.of(file)
     if matrix.size > len(draft.topology.links_from):
         raise InputError(
             f"the matrix has {matrix.size} columns, and the topology {len(draft.topology.hosts)} hosts"

@@ -127,10 +127,11 @@ def _bytes(text: str, unit: str) -> float:
 def _read(file: TextFile) -> SizeCdf:
     header, rows = _rows(file)
     file.line = rows[0][0]
-    stated_mean = parse_amount(rows.pop(0)[1][0]) if len(rows[0][1]) == 1 and len(rows) > 1 else None
+    has_mean = len(rows[0][1]) == 1 and len(rows) > 1 and not header
+    stated_mean = parse_amount(rows.pop(0)[1][0]) if has_mean else None
     for file.line, cells in rows:
         if len(cells) != len(rows[0][1]) or len(cells) < 2:
-            raise InputError(f"{len(cells)} numbers; every row needs 2, or as many as the first")
+            raise InputError(f"{len(cells)} number(s); every row needs 2, or as many as the first")
     file.line = rows[0][0]
     layout = _layout(file, header, list(zip(*(cells for _, cells in rows), strict=True)))
     points = [(0.0, 0.0)]
