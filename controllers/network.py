@@ -9,12 +9,14 @@ Path = tuple[int, ...]  # the links from a flow's first switch to its last
 
 
 class LinkChange(NamedTuple):
-    """Cables go down, come up or change rate. `links` holds both directions of each."""
+    """Cables go down, come up or change. `links` holds both directions of each."""
 
     time: float
     links: tuple[int, ...]
     up: bool | None = None
     rate: float | None = None
+    delay: float | None = None
+    loss: float | None = None
 
 
 class Network:
@@ -36,6 +38,7 @@ class Network:
         for link in change.links:
             self.up[link] = self.up[link] if change.up is None else change.up
             self.rate[link] = change.rate or self.rate[link]
+            self.delay[link] = self.delay[link] if change.delay is None else change.delay
         self._next_hops.clear()
         self._between.clear()
 

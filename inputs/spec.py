@@ -3,7 +3,7 @@
 import os
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -27,6 +27,7 @@ def _range_as(format_end: Callable[[float], str]) -> PlainSerializer:
 Rate = Annotated[float, BeforeValidator(units.parse_rate), PlainSerializer(units.format_rate)]
 Time = Annotated[float, BeforeValidator(units.parse_time), PlainSerializer(units.format_time)]
 Duration = Annotated[float, BeforeValidator(units.parse_duration), PlainSerializer(units.format_time)]
+Loss = Annotated[float, BeforeValidator(units.parse_loss), PlainSerializer(units.format_loss)]
 Count = Annotated[int, BeforeValidator(units.parse_count)]
 RateRange = Annotated[Range, _range_of(units.parse_rate), _range_as(units.format_rate)]
 SizeRange = Annotated[Range, _range_of(units.parse_size), _range_as(units.format_size)]
@@ -83,6 +84,9 @@ def validate(model: type[_Model], values: Mapping[str, Any], where: str) -> _Mod
 class Spec:
     name: str
     options: dict[str, str]
+    # Only a user's own code takes values without a key, or tells keys apart by their letter case.
+    arguments: tuple[str, ...] = ()
+    spelling: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def parse(cls, text: str) -> "Spec":
@@ -93,20 +97,27 @@ class Spec:
         if not name:
             raise InputError(f"the spec {text!r} has no name; write name,key=value,...")
         options: dict[str, str] = {}
-        for part in filter(str.strip, parts[name_parts:]):
+        spelling: dict[str, str] = {}
+        given = [part.strip() for part in parts[name_parts:] if part.strip()]
+        for part in (part for part in given if "=" in part):
             key, _, value = part.partition("=")
             if not key.strip() or not value.strip():
                 raise InputError(f"{part.strip()!r} in the spec {text!r} is not key=value")
             if normal_key(key) in options:
                 raise InputError(f"the spec {text!r} sets {normal_key(key)!r} twice")
-            options[normal_key(key)] = value.strip()
-        return cls(name, options)
+            options[normal_key(key)], spelling[normal_key(key)] = value.strip(), key.strip()
+        return cls(name, options, tuple(part for part in given if "=" not in part), spelling)
 
     def __str__(self) -> str:
-        return ",".join([self.name, *(f"{key}={value}" for key, value in self.options.items())])
+        options = (f"{self.spelling.get(key, key)}={value}" for key, value in self.options.items())
+        return ",".join([self.name, *self.arguments, *options])
 
     def with_option(self, key: str, value: str) -> "Spec":
-        return Spec(self.name, {**self.options, key: value})
+        return replace(self, options={**self.options, key: value})
+
+    @property
+    def is_python(self) -> bool:
+        return self.name.lower().endswith(".py")
 
     def names_a_file(self, names: Mapping[str, object]) -> bool:
         looks_like_path = "." in self.name or os.sep in self.name or os.path.isfile(self.name)
@@ -118,8 +129,10 @@ class Spec:
         return names[self.name.lower()]
 
     def params(self, model: type[_Model]) -> _Model:
+        if self.arguments:
+            raise InputError(f"{self.arguments[0]!r} in the spec {str(self)!r} is not key=value")
         # Choices such as MAX-FLOW are read in any letter case; only paths keep theirs.
-        choices = {key for key, field in model.model_fields.items() if "Literal" in str(field.annotation)}
+        choices = {key for key, each in model.model_fields.items() if "Literal" in str(each.annotation)}
         values = {key: value.lower() if key in choices else value for key, value in self.options.items()}
         return validate(model, values, self.name)
 

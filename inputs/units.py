@@ -38,7 +38,14 @@ _TIME_UNITS = {
     "min": 60.0,
 }
 PACKETS = dict.fromkeys(("", "packets", "pkts"), 1.0)
-UNITS = {"rate": _RATE_UNITS, "size": _SIZE_UNITS, "time": _TIME_UNITS, "packets": PACKETS}
+_LOSS_UNITS = dict.fromkeys(("", "%", "percent", "pct"), 0.01)
+UNITS = {
+    "rate": _RATE_UNITS,
+    "size": _SIZE_UNITS,
+    "time": _TIME_UNITS,
+    "packets": PACKETS,
+    "loss": _LOSS_UNITS,
+}
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(\S*)", re.ASCII)
 
 
@@ -84,6 +91,14 @@ def parse_duration(value: object) -> float:
     return time
 
 
+def parse_loss(value: object) -> float:
+    """As a share. A bare number is a percentage, as in Mininet."""
+    loss = _parse(value, _LOSS_UNITS, "loss", "0.1%")
+    if not 0 <= loss <= 1:
+        raise InputError(f"the loss {value!r} is outside 0% to 100%")
+    return abs(loss)
+
+
 def parse_count(value: object) -> float:
     if not re.fullmatch(r"0*[1-9][0-9]{0,8}(\.0{1,2})?", str(value).strip()):
         raise InputError(f"{value!r} is not a whole number from 1 to 999999999")
@@ -123,6 +138,10 @@ def format_size(size: float) -> str:
 
 def format_time(time: float) -> str:
     return _format(time, {"s": 1, "ms": 1e-3, "us": 1e-6}) if time else "0s"
+
+
+def format_loss(loss: float) -> str:
+    return _format(loss, {"%": 0.01})
 
 
 def significant(value: float, digits: int = 3) -> float:

@@ -1,9 +1,9 @@
 """The name table of topologies, and the way from a spec to a topology."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 from inputs.formats import choose_format
+from inputs.program import Program
 from inputs.spec import Params, Spec
 from inputs.textfile import TextFile
 from topos.families.family import Family
@@ -25,7 +25,9 @@ from topos.files import (
     sndlib,
 )
 from topos.files.draft import FileOptions
-from topos.files.mininet_topo import build_from_class
+from topos.scripts import miniedit
+from topos.scripts.child import STOCK
+from topos.scripts.loader import build_scripted
 from topos.topology import Topology
 
 FAMILIES: dict[str, type[Family]] = {
@@ -46,26 +48,37 @@ FORMATS = {
     "repetita": repetita,
     "rocketfuel": rocketfuel,
     "hpcc": hpcc,
+    "miniedit": miniedit,
 }
 GRAPH_SUFFIXES = (".graphml", ".gml", ".json")
 
-CustomTopos = Mapping[str, Callable[..., Any]]
+CustomTopos = Mapping[str, tuple[Program | None, str]]  # each one's code, and its name there
+
+
+def _scripted(spec: Spec, custom: CustomTopos | None) -> tuple[Program | None, str] | None:
+    name = spec.name.lower()
+    if custom and name in custom:
+        return custom[name]
+    if spec.is_python:
+        return Program.read(spec.name), ""
+    return (None, name) if name in STOCK and not spec.names_a_file({}) else None
 
 
 def topology_params(spec: Spec, custom: CustomTopos | None = None) -> type[Params] | None:
-    """The parameters that `spec` takes, or None for a user's class, which takes its own."""
-    if custom and spec.name.lower() in custom:
+    """The parameters that `spec` takes, or None for Mininet code, which takes its own."""
+    if _scripted(spec, custom):
         return None
     if spec.names_a_file(FAMILIES):
         return FileOptions
-    return spec.lookup({**FAMILIES, **(custom or {})}, "topology")
+    return spec.lookup({**FAMILIES, **STOCK, **(custom or {})}, "topology")
 
 
 def build_topology(text: str, seed: int = 1, custom: CustomTopos | None = None) -> Topology:
     spec = Spec.parse(text)
-    model = topology_params(spec, custom)
-    if model is None:
-        return build_from_class(spec.lookup(custom or {}, "topology"), spec, seed)
+    if code := _scripted(spec, custom):
+        return build_scripted(*code, spec, seed)
+    model = topology_params(spec)
+    assert model is not None
     params = spec.params(model)
     if isinstance(params, Family):
         return params.build(seed)

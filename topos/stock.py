@@ -59,8 +59,10 @@ def build(name: str, *positional: object, seed: int = 1, scale: float = 1, **key
     for host in sorted(names - set(switches), key=lambda node: int(node[1:])):
         topo.addHost(host)
     for row in rows:
-        delay = {} if row["delay"] == "0s" else {"delay": row["delay"]}
-        topo.addLink(row["a"], row["b"], bw=_megabits(row["rate"]) / scale, **delay)
+        shape: dict[str, object] = {"delay": row["delay"]} if row["delay"] != "0s" or "jitter" in row else {}
+        shape |= {"jitter": row["jitter"]} if "jitter" in row else {}
+        shape |= {"loss": float(row["loss"].rstrip("%"))} if "loss" in row else {}
+        topo.addLink(row["a"], row["b"], bw=_megabits(row["rate"]) / scale, **shape)
     return topo
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,13 +14,34 @@ if TYPE_CHECKING:
 
 
 class Cable(NamedTuple):
-    """A full-duplex link: bit/s, seconds and packets, the same in each direction."""
+    """A full-duplex link: bit/s, seconds, packets and a share. Only the rate may differ by direction."""
 
     a: str
     b: str
     rate: float
     delay: float = 0.0
     queue: int = 100
+    rate_back: float | None = None  # from b to a
+    loss: float = 0.0
+    jitter: float = 0.0
+
+    @property
+    def extras(self) -> dict[str, float]:
+        """The values that few links have."""
+        return {name: value for name in EXTRAS if (value := getattr(self, name))}
+
+
+EXTRAS = ("rate_back", "loss", "jitter")
+
+
+@dataclass
+class Identities:
+    """What a Mininet script fixes, and is otherwise planned. All but `dpid` go by link, for its tail."""
+
+    dpid: dict[str, int] = field(default_factory=dict)
+    port: dict[int, int] = field(default_factory=dict)
+    ip: dict[int, str] = field(default_factory=dict)
+    mac: dict[int, str] = field(default_factory=dict)
 
 
 def natural_key(name: str) -> list[tuple[int, str]]:
@@ -46,13 +67,15 @@ class Topology:
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what was dropped or defaulted on the way in
     ids: dict[str, str] = field(default_factory=dict)  # nodes by what their file calls them
+    identities: Identities = field(default_factory=Identities)
+    joined: "Topology | None" = None  # what `by_interface` made this one from
 
     def __post_init__(self) -> None:
         limits.check_limit(len(self.switches) + len(self.hosts), limits.NODES, "nodes")
         limits.check_limit(len(self.cables), limits.LINKS, "links")
         self.tail = [end for cable in self.cables for end in (cable.a, cable.b)]
         self.head = [end for cable in self.cables for end in (cable.b, cable.a)]
-        self.rates = [cable.rate for cable in self.cables for _ in range(2)]
+        self.rates = [rate for c in self.cables for rate in (c.rate, c.rate_back or c.rate)]
         self.uplink: dict[str, int] = {}
         self.links_from: dict[str, list[int]] = {name: [] for name in [*self.switches, *self.hosts]}
         for link, tail in enumerate(self.tail):
@@ -60,9 +83,11 @@ class Topology:
         hosts = set(self.hosts)
         for host in self.hosts:
             links = self.links_from[host]
-            if len(links) != 1 or self.head[links[0]] in hosts:
+            if not links or any(self.head[link] in hosts for link in links):
                 ends = ", ".join(self.head[link] for link in links) or "nothing"
-                raise InputError(f"host {host} is linked to {ends}; a host needs one link, to a switch")
+                raise InputError(
+                    f"host {host} is linked to {ends}; a host forwards nothing, so link it to switches"
+                )
             self.uplink[host] = links[0]
         self.edge_of = {host: self.head[link] for host, link in self.uplink.items()}
         self.hosts_at: dict[str, list[str]] = {}
@@ -78,14 +103,42 @@ class Topology:
             for switch in self.switches
         }
 
+    def by_interface(self) -> "Topology":
+        """For the engines. A flow takes one link of a host, so each further link gets a host of its own."""
+        cables, hosts = list(self.cables), list(self.hosts)
+        for host in self.hosts:
+            for rank, link in enumerate(self.links_from[host][1:], 2):
+                hosts.append(f"{host} #{rank}")  # no node's name holds a space
+                cable = cables[link // 2]
+                cables[link // 2] = cable._replace(b=hosts[-1]) if link % 2 else cable._replace(a=hosts[-1])
+        return self if hosts == self.hosts else replace(self, hosts=hosts, cables=cables, joined=self)
+
+    @property
+    def whole(self) -> "Topology":
+        """As the user knows it, with the same link numbers."""
+        return self.joined or self
+
+    def whole_host(self, host: str) -> str:
+        return self.whole.tail[self.uplink[host]]
+
+    def host_rates(self, way: int = 0) -> list[float]:
+        """Per host, what all its links can send or, with `way` 1, receive."""
+        return [sum(self.rates[link ^ way] for link in self.links_from[host]) for host in self.hosts]
+
     def graph(self) -> "nx.MultiGraph":
         import networkx as nx
 
         graph = nx.MultiGraph()
         graph.add_nodes_from(self.switches, kind="switch")
         graph.add_nodes_from(self.hosts, kind="host")
+        rank = {node: number for number, node in enumerate(graph)}
         for cable in self.cables:
-            graph.add_edge(cable.a, cable.b, rate=cable.rate / 1e6, delay=cable.delay, queue=cable.queue)
+            there, back = cable.rate, cable.rate_back or 0
+            if back and rank[cable.a] > rank[cable.b]:  # networkx lists an edge from its earlier node
+                there, back = back, there
+            extras = {"rate_back": back / 1e6, "loss": 100 * cable.loss, "jitter": cable.jitter}
+            extras = {name: extras[name] for name in cable.extras}
+            graph.add_edge(cable.a, cable.b, rate=there / 1e6, delay=cable.delay, queue=cable.queue, **extras)
         return graph
 
     @cached_property
@@ -142,7 +195,7 @@ class Topology:
         return {
             "switches": len(self.switches),
             "hosts": len(self.hosts),
-            "switch_links": len(self.cables) - len(self.hosts),
+            "switch_links": sum(map(len, self.switch_links_from.values())) // 2,
             "components": len(set(self.component_of.values())),
         }
 

@@ -7,6 +7,7 @@ from topos.topology import Topology
 from traffic.files import coflow, flow_list, hedera, hpcc, htsim, matrix, repetita, sndlib, yates
 from traffic.files.draft import FileOptions, FlowDraft
 from traffic.flows import Flows
+from traffic.interfaces import spread_over_interfaces
 from traffic.patterns.bulk import AllToAll, Incast, OneToOne
 from traffic.patterns.lognormal import Lognormal
 from traffic.patterns.pairings import Permutation, Staggered, Stride
@@ -46,12 +47,14 @@ def build_flows(text: str, topology: Topology, seed: int = 1) -> Flows:
     spec = Spec.parse(text)
     params = spec.params(traffic_params(spec))
     if isinstance(params, Pattern):
-        flows = params.build(topology, seed)
+        flows = params.build(topology.whole, seed)
     else:
         assert isinstance(params, FileOptions)
         with TextFile.read(spec.name) as file:
-            draft = FlowDraft(file, params, topology, seed)
-            choose_format(file, FORMATS, params, topology).read(file, draft)
+            draft = FlowDraft(file, params, topology.whole, seed)
+            choose_format(file, FORMATS, params, topology.whole).read(file, draft)
             flows = draft.finish()
+    if topology.joined:
+        spread_over_interfaces(flows, topology)
     flows.check_reachable(topology)
     return flows

@@ -25,6 +25,7 @@ class Flows:
     size: np.ndarray
     duration: np.ndarray
     rate: np.ndarray
+    udp: np.ndarray
     pinned: dict[int, tuple[int, ...]] = field(default_factory=dict)  # paths that override the policy
     facts: dict[str, Any] = field(default_factory=dict)  # for `testbed traffic`
     notes: list[str] = field(default_factory=list)
@@ -39,6 +40,7 @@ class Flows:
         size: ArrayLike = np.nan,
         duration: ArrayLike = np.nan,
         rate: ArrayLike = np.nan,
+        udp: ArrayLike = False,
         pinned: dict[int, tuple[int, ...]] | None = None,
     ) -> "Flows":
         """Broadcast the columns and sort them by start."""
@@ -57,6 +59,7 @@ class Flows:
             np.round(sizes[order]),
             durations[order],
             rates[order],
+            np.broadcast_to(np.asarray(udp, dtype=bool), sources.shape)[order],
             paths,
         )
 
@@ -85,8 +88,8 @@ class Flows:
 
     def ceilings(self, topology: Topology) -> np.ndarray:
         """The most bit/s that each flow could use: its pace, or the slower of its hosts' links."""
-        host_rate = np.array([topology.rates[topology.uplink[host]] for host in topology.hosts])
-        return np.fmin(self.rate, np.minimum(host_rate[self.src], host_rate[self.dst]))
+        sending, receiving = (np.array(topology.host_rates(way)) for way in (0, 1))
+        return np.fmin(self.rate, np.minimum(sending[self.src], receiving[self.dst]))
 
     def check_reachable(self, topology: Topology) -> None:
         part = np.array([topology.component_of[host] for host in topology.hosts])

@@ -3,16 +3,14 @@
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from os_ken import cfg
 from os_ken.base import app_manager
 from os_ken.controller import event, ofp_event
 from os_ken.controller.handler import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
-from os_ken.lib import hub
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
+from controllers.openflow import runtime
 from controllers.openflow.control import PacketIn
 from controllers.openflow.controller import Controller
 from inputs.errors import RunError
@@ -22,6 +20,10 @@ _REPLIES = [
     ofp_event.EventOFPFlowStatsReply,
     ofp_event.EventOFPAggregateStatsReply,
 ]
+
+
+def _is_down(port: Any) -> bool:
+    return bool(port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN)
 
 
 class _Call(event.EventBase):
@@ -79,6 +81,8 @@ class TestbedApp(app_manager.OSKenApp):
             self._datapaths[datapath.id] = datapath
             ports = [port for port in datapath.ports if port < ofp.OFPP_MAX]
             self._handle(self.controller.switch_up, datapath.id, ports, datapath.send)
+            for port in (port for port in ports if _is_down(datapath.ports[port])):
+                self._handle(self.controller.port_changed, datapath.id, port, False)
         elif datapath in self._datapaths.values():
             del self._datapaths[datapath.id]
             self._handle(self.controller.switch_down, datapath.id)
@@ -107,11 +111,7 @@ class TestbedApp(app_manager.OSKenApp):
     def _on_port_status(self, ev: Any) -> None:
         message = self._counted(ev)
         port = message.desc
-        down = (
-            message.reason == ofp.OFPPR_DELETE
-            or port.state & ofp.OFPPS_LINK_DOWN
-            or port.config & ofp.OFPPC_PORT_DOWN
-        )
+        down = message.reason == ofp.OFPPR_DELETE or _is_down(port)
         if port.port_no < ofp.OFPP_MAX:
             self._handle(self.controller.port_changed, message.datapath.id, port.port_no, not down)
 
@@ -140,13 +140,9 @@ def serve(
     stopwatch: Callable[[], float] = time.perf_counter,
 ) -> TestbedApp:
     """Start os-ken in this process. Its threads never end, so the caller leaves by `os._exit`."""
-    # With os-ken's backlog of 50, more switches than that would wait seconds to connect.
-    hub.listen = partial(hub.listen, backlog=4096)
     manager = app_manager.AppManager.get_instance()
-    manager.load_apps(["os_ken.controller.ofp_handler"])
-    options = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", str(port)]
-    cfg.CONF(args=options, default_config_files=[], default_config_dirs=[])
-    cfg.CONF.set_override("socket_timeout", 3600.0)  # a switch that is busy with rules is not dead
+    manager.load_apps([runtime.HANDSHAKES])
+    runtime.configure(host, port)
     app = manager.instantiate(TestbedApp, controller, fail, stopwatch)
     manager.instantiate_apps(**manager.create_contexts())
     threading.Thread(target=app.run_timer, daemon=True).start()

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import count
 from typing import Any
 
+from os_ken.ofproto import get_ofp_module, get_ofp_modules
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from controllers.openflow import rules
 
-_NAMES = {value: name[5:].lower() for name, value in vars(ofp).items() if name.startswith("OFPT_")}
 _MULTIPART_NAMES = {
     ofp.OFPMP_FLOW: "flow_stats",
     ofp.OFPMP_PORT_STATS: "port_stats",
@@ -19,8 +20,14 @@ _MULTIPART_NAMES = {
 Replies = list[tuple[int, Any]]  # (dpid, body)
 
 
+@cache
+def _names_in(version: int) -> dict[int, str]:
+    constants = vars(get_ofp_module(version)[0]) if version in get_ofp_modules() else {}
+    return {value: name[5:].lower() for name, value in constants.items() if name.startswith("OFPT_")}
+
+
 def _type_name(message: bytes) -> str:
-    name = _NAMES[message[1]]
+    name = _names_in(message[0]).get(message[1], f"type_{message[1]}")
     if name.startswith("multipart"):
         return name.replace("multipart", _MULTIPART_NAMES.get(message[9], "multipart"))
     return name
@@ -31,7 +38,7 @@ class Channel:
         self.connections: dict[int, Callable[[bytes], object]] = {}
         self._traffic: defaultdict[str, list[int]] = defaultdict(lambda: [0, 0])  # by type: messages, bytes
         self._outbox: defaultdict[int, list[bytes]] = defaultdict(list)
-        self._awaited: dict[int, tuple[Replies, set[int], Callable[[Replies], None]]] = {}
+        self._awaited: dict[int, tuple[int, Replies, set[int], Callable[[Replies], None]]] = {}
         self._xids = count(1)
 
     def count(self, message: bytes) -> None:
@@ -61,12 +68,12 @@ class Channel:
         """Send (dpid, request) pairs, and call `then` once all are answered."""
         replies: Replies = []
         open_xids: set[int] = set()
-        for dpid, request in requests:
+        for dpid, request in (each for each in requests if each[0] in self.connections):
             xid = next(self._xids) % 2**32
             open_xids.add(xid)
-            self._awaited[xid] = (replies, open_xids, then)
+            self._awaited[xid] = (dpid, replies, open_xids, then)
             self.send(dpid, [rules.encode(request, xid)])
-        if not requests:
+        if not open_xids:
             then(replies)
 
     def when_applied(self, dpids: Iterable[int], then: Callable[[], None]) -> None:
@@ -75,13 +82,19 @@ class Channel:
 
     def answered(self, dpid: int, xid: int, body: Any = None, more: bool = False) -> None:
         if xid in self._awaited:
-            replies, open_xids, then = self._awaited[xid]
-            replies.append((dpid, body))
+            _, replies, open_xids, then = self._awaited[xid]
+            replies += [(dpid, body)] * (dpid in self.connections)
             if not more:
                 del self._awaited[xid]
                 open_xids.remove(xid)
                 if not open_xids:
                     then(replies)
+
+    def disconnect(self, dpid: int) -> None:
+        """Whatever waits for this switch goes on without it."""
+        self.connections.pop(dpid, None)
+        for xid in [xid for xid, (asked, *_) in self._awaited.items() if asked == dpid]:
+            self.answered(dpid, xid)
 
     def forget_requests(self) -> None:
         self._awaited.clear()

@@ -57,15 +57,15 @@ class Control(ABC):
     def __init__(self, channel: Channel, policy: AnyPolicy, setting: Setting, per_flow: bool) -> None:
         self.channel, self.policy, self.setting = channel, policy, setting
         self.wiring, self.network = setting.wiring, policy.network
-        self.forwarding = Forwarding(
-            channel, self.wiring, self.network, setting.seed, setting.declared is not None
-        )
+        protocols = {key.protocol for key in setting.declared.flows} if setting.declared else None
+        self.forwarding = Forwarding(channel, self.wiring, self.network, setting.seed, protocols)
+        self._per_flow = per_flow
         self.setup_delays: list[float] = []  # from a first packet's arrival to its release
         self.next_poll = float("inf")
         self._origin = 0.0
         self._polled: tuple[float, np.ndarray] | None = None
         self._down_ends: set[int] = set()
-        self.forwarding.install_base(per_flow)
+        self.forwarding.install_base(per_flow, self.network.switches)
         if declared := setting.declared:
             for key, number in declared.flows.items() if declared.pinned else ():
                 if number in declared.pinned:
@@ -113,6 +113,13 @@ class Control(ABC):
         both_up = self._down_ends.isdisjoint((link, link ^ 1))
         if both_up != self.network.up[link]:
             self.change_links(LinkChange(self._scenario_time(now), (link, link ^ 1), up=both_up))
+
+    def switch_changed(self, now: float, switch: str, up: bool) -> None:
+        """It has disconnected, or has come back with no rules."""
+        if up:
+            self.forwarding.install_base(self._per_flow, [switch])
+        for link in self.wiring.topology.links_from[switch]:
+            self.port_changed(now, self.wiring.dpid[switch], self.wiring.port[link], up)
 
     def _scenario_time(self, now: float) -> float:
         return (now - self._origin) / self.setting.scaling.time

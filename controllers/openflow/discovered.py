@@ -54,7 +54,9 @@ class DiscoveredController(Controller):
         return rules.add(rules.CLASSIFY, 100, {"eth_type": packets.ARP}, [rules.to_controller()])
 
     def switch_down(self, dpid: int) -> None:
-        self.channel.connections.pop(dpid, None)
+        self.channel.forget_requests()
+        self.channel.disconnect(dpid)
+        self._say(f"switch {dpid} disconnected")
         self.discovery.remove_switch(dpid)
         self._hosts = {ip: host for ip, host in self._hosts.items() if host[1][0] != dpid}
         self.control = None

@@ -104,12 +104,12 @@ class FlowControl(Control):
         """A reset without ACK only answers a stray packet. The sender may connect again at once, and slip
         through before the rules are gone, so that flow ends only if it falls silent."""
         if flags & (packets.ACK | packets.FIN):
-            self._end(key)
+            self.end(key)
         elif (live := self._live.get(key)) and live.is_open and live.idle_seconds == _IDLE_SECONDS:
             live.idle_seconds = _IDLE_SECONDS_IN_DOUBT
             self._install(live, self.scheduler.live[live.flow])
 
-    def _end(self, key: FlowKey, for_good: bool = True) -> None:
+    def end(self, key: FlowKey, for_good: bool = True) -> None:
         if live := self._live.pop(key, None):
             live.version += 1
             del self._by_cookie[flow_cookie(live.flow)]
@@ -122,7 +122,7 @@ class FlowControl(Control):
 
     def rule_expired(self, cookie: int) -> None:
         if live := self._by_cookie.get(cookie):
-            self._end(live.key, for_good=False)
+            self.end(live.key, for_good=False)
 
     def reroute(self, change: LinkChange) -> None:
         for flow, path in self.scheduler.change_links(change).items():

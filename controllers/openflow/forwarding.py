@@ -1,7 +1,7 @@
 """The forwarding manager: turns a policy's decisions into rules."""
 
-from collections.abc import Callable
-from itertools import product
+from collections.abc import Callable, Sequence
+from itertools import count, product
 from typing import Any
 
 from controllers.network import Network, Path
@@ -9,7 +9,7 @@ from controllers.openflow import packets, rules
 from controllers.openflow.channel import Channel
 from controllers.openflow.hashing import hash_bases
 from controllers.openflow.rules import CLASSIFY, DEFAULT, EQUAL, MULTIPATH, ROUTE, Match
-from controllers.openflow.wiring import FIRST_SOURCE_PORT, SOURCE_PORT_MASK, TCP, FlowKey, Wiring
+from controllers.openflow.wiring import FIRST_SOURCE_PORT, SOURCE_PORT_MASK, TCP, UDP, FlowKey, Wiring
 from controllers.policy import Flow
 from controllers.splits import Group, Split, Splits
 
@@ -29,16 +29,22 @@ def group_cookie(group: Group) -> int:
 
 class Forwarding:
     def __init__(
-        self, channel: Channel, wiring: Wiring, network: Network, seed: int, declared_only: bool
+        self, channel: Channel, wiring: Wiring, network: Network, seed: int, declared: set[int] | None
     ) -> None:
+        """`declared` holds the protocols of an experiment's flows. With None, the policy routes all IPv4."""
         self.channel, self.wiring, self.network = channel, wiring, network
         self.topology = wiring.topology
-        self._routed: Match = _IP  # the traffic that the policy decides on
-        if declared_only:
-            self._routed = {**_IP, "ip_proto": TCP, "tcp_src": (FIRST_SOURCE_PORT, SOURCE_PORT_MASK)}
+        self._routed: list[Match] = [_IP]  # the traffic that the policy decides on
+        if declared is not None:
+            ports = (FIRST_SOURCE_PORT, SOURCE_PORT_MASK)
+            self._routed = [
+                {**_IP, "ip_proto": p, "tcp_src" if p == TCP else "udp_src": ports} for p in sorted(declared)
+            ]
+        self._has_udp = declared is None or UDP in declared
         self._basis = hash_bases(network.switches, seed)
         self._default_hops: dict[tuple[str, str], tuple[int, ...]] = {}
         self._equal_tags: dict[tuple[int, ...], int] = {}
+        self._tags = count()
 
     def _send(self, switch: str, *messages: bytes) -> None:
         self.channel.send(self.wiring.dpid[switch], messages)
@@ -46,31 +52,42 @@ class Forwarding:
     def _deliver(self, host: str) -> list[Any]:
         return rules.deliver(self.wiring.mac[host], self.wiring.port[self.topology.uplink[host] ^ 1])
 
-    def install_base(self, per_flow: bool) -> None:
-        for switch in self.network.switches:
-            self._send(switch, rules.add(CLASSIFY, 1, _IP, goto=ROUTE), rules.add(ROUTE, 0, {}, goto=DEFAULT))
-            # Hashing makes the switch cache each flow apart. Otherwise a new flow's first packets could
-            # hit another's cached verdict, in the moment before the cache learns of the new rule.
-            apart = [rules.hash_into(1, 0)] if per_flow else []
-            if per_flow:
-                self._send(switch, rules.add(ROUTE, _PASSING, self._routed, apart, goto=DEFAULT))
-            for host in self.topology.hosts_at.get(switch, ()):
-                self._send(
-                    switch,
-                    rules.add(DEFAULT, 3, {**_IP, "ipv4_dst": self.wiring.ip[host]}, self._deliver(host)),
-                )
-            for own in map(rules.subnet, self.wiring.subnets.get(switch, ())):
-                self._send(
-                    switch,
-                    rules.add(
-                        ROUTE, _NEW, {**self._routed, "ipv4_src": own}, [*apart, rules.to_controller()]
-                    ),
-                )
-                if per_flow:
-                    self._watch_connections(switch, own)
-                else:
-                    self._send(switch, rules.add(ROUTE, _LOCAL, {**_IP, "ipv4_dst": own}, goto=DEFAULT))
+    def install_base(self, per_flow: bool, switches: Sequence[str]) -> None:
+        """On switches that hold no rules."""
+        for switch in switches:
+            self._install_base(per_flow, switch)
+        emptied = set(switches)
+        self._default_hops = {key: hops for key, hops in self._default_hops.items() if key[0] not in emptied}
+        self._equal_tags = {
+            k: tag for k, tag in self._equal_tags.items() if self.network.tail[k[0]] not in emptied
+        }
         self.update_default_routes()
+
+    def _install_base(self, per_flow: bool, switch: str) -> None:
+        self._send(switch, rules.add(CLASSIFY, 1, _IP, goto=ROUTE), rules.add(ROUTE, 0, {}, goto=DEFAULT))
+        if self._has_udp:
+            self._send(
+                switch, rules.add(CLASSIFY, 2, {**_IP, "ip_proto": UDP}, rules.expose_udp_ports(), goto=ROUTE)
+            )
+        # Hashing makes the switch cache each flow apart. Otherwise a new flow's first packets could
+        # hit another's cached verdict, in the moment before the cache learns of the new rule.
+        apart = [rules.hash_into(1, 0)] if per_flow else []
+        for routed in self._routed if per_flow else ():
+            self._send(switch, rules.add(ROUTE, _PASSING, routed, apart, goto=DEFAULT))
+        for host in self.topology.hosts_at.get(switch, ()):
+            self._send(
+                switch, rules.add(DEFAULT, 3, {**_IP, "ipv4_dst": self.wiring.ip[host]}, self._deliver(host))
+            )
+        for own in map(rules.subnet, self.wiring.subnets.get(switch, ())):
+            for routed in self._routed:
+                self._send(
+                    switch,
+                    rules.add(ROUTE, _NEW, {**routed, "ipv4_src": own}, [*apart, rules.to_controller()]),
+                )
+            if per_flow:
+                self._watch_connections(switch, own)
+            else:
+                self._send(switch, rules.add(ROUTE, _LOCAL, {**_IP, "ipv4_dst": own}, goto=DEFAULT))
 
     def _watch_connections(self, switch: str, own: tuple[str, str]) -> None:
         for flag in (packets.SYN, packets.FIN, packets.RST):
@@ -87,7 +104,7 @@ class Forwarding:
             self._default_hops[switch, dst] = links
             for far in map(rules.subnet, self.wiring.subnets[dst]):
                 # Unrouted traffic hashes by its hosts only, which keeps the switch's cache small.
-                kinds = ((1, _IP, rules.HASH_HOSTS), (2, self._routed, rules.HASH_FLOW))
+                kinds = [(1, _IP, rules.HASH_HOSTS), *((2, kind, rules.HASH_FLOW) for kind in self._routed)]
                 for priority, kind, fields in kinds:
                     self._default_route(switch, priority, {**kind, "ipv4_dst": far}, links, fields)
 
@@ -99,7 +116,7 @@ class Forwarding:
             self._send(switch, rules.add(DEFAULT, priority, match, [rules.output(port) for port in ports]))
             return
         if links not in self._equal_tags:
-            self._equal_tags[links] = len(self._equal_tags)
+            self._equal_tags[links] = next(self._tags)
             self._send(switch, *rules.slot_rules(EQUAL, self._equal_tags[links], ports, [1] * len(ports)))
         hashing = rules.hash_into(len(links), self._basis[switch], fields)
         self._send(
@@ -108,11 +125,11 @@ class Forwarding:
 
     def _group_rules(self, group: Group, switch: str, split: Split | None, idle_timeout: int) -> None:
         subnets = self.wiring.subnets
-        for src, dst in product(subnets[group.src_switch], subnets[group.dst_switch]):
+        for src, dst, routed in product(subnets[group.src_switch], subnets[group.dst_switch], self._routed):
             rule = rules.add(
                 ROUTE,
                 _GROUP,
-                {**self._routed, "ipv4_src": rules.subnet(src), "ipv4_dst": rules.subnet(dst)},
+                {**routed, "ipv4_src": rules.subnet(src), "ipv4_dst": rules.subnet(dst)},
                 [rules.hash_into(sum(split.weights), self._basis[switch])] if split else [],
                 goto=MULTIPATH if split else DEFAULT,
                 tag=group.id,

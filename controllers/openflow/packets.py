@@ -9,7 +9,7 @@ from os_ken.lib.packet import ethernet, lldp, packet
 from controllers.openflow.wiring import TCP, UDP, FlowKey
 
 IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
-FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
+FIN, SYN, RST, PSH, ACK = 0x01, 0x02, 0x04, 0x08, 0x10
 _CHASSIS = b"testbed:"
 
 

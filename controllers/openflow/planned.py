@@ -40,7 +40,9 @@ class PlannedController(Controller):
         if dpid not in self.setting.wiring.dpid.values():
             raise RunError(f"a switch with the id {dpid} connected, but the scenario has none")
         super().switch_up(dpid, ports, send)
-        if len(self.discovery.ports) == len(self.setting.wiring.dpid):
+        if self.control:
+            self.control.switch_changed(self.clock(), self._name_of(dpid), up=True)
+        elif len(self.discovery.ports) == len(self.setting.wiring.dpid):
             self.channel.when_applied(self.discovery.ports, self._discover)
 
     def _discover(self) -> None:
@@ -72,9 +74,15 @@ class PlannedController(Controller):
         self._setup_messages = self.channel.take_counts()
         self.report("ready", None)
 
+    def _name_of(self, dpid: int) -> str:
+        return next(name for name, number in self.setting.wiring.dpid.items() if number == dpid)
+
     def switch_down(self, dpid: int) -> None:
-        name = next(name for name, number in self.setting.wiring.dpid.items() if number == dpid)
-        raise RunError(f"switch {name} disconnected from the controller")
+        """Only a user at the prompt may stop one."""
+        if self.setting.declared or not self.control:
+            raise RunError(f"switch {self._name_of(dpid)} disconnected from the controller")
+        self.channel.disconnect(dpid)
+        self.control.switch_changed(self.clock(), self._name_of(dpid), up=False)
 
     def next_tick(self) -> float:
         return min(self._next_probe, super().next_tick())
@@ -89,10 +97,13 @@ class PlannedController(Controller):
         assert control is not None
         if name == "start":
             control.start_clock(value)
-        elif name == "rate":  # OpenFlow reports every veth as 10 Gb/s, so rates come from the scenario
+        elif name == "reshaped":  # OpenFlow reports every veth as 10 Gb/s, so rates come from the scenario
             control.change_links(value)
         elif name == "groups ended" and isinstance(control, GroupControl) and self.setting.declared:
             control.end_groups(self.setting.declared.groups[number] for number in value)
+        elif name == "flows ended" and isinstance(control, FlowControl):  # UDP has no FIN
+            for key in value:
+                control.end(key)
         elif name == "count rules":
             self._count_rules(value, lambda: None)
         elif name == "finish":

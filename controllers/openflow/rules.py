@@ -62,6 +62,14 @@ def deliver(mac: str, port: int) -> list[Any]:
     return [parser.OFPActionSetField(eth_dst=mac), output(port)]
 
 
+def expose_udp_ports() -> list[Any]:
+    """The hash skips UDP's ports, but takes in the destination's MAC address, which `deliver` sets anyway."""
+    return [
+        parser.NXActionRegMove(src_field=field, dst_field="eth_dst", n_bits=16, dst_ofs=offset)
+        for field, offset in (("udp_src", 0), ("udp_dst", 16))
+    ]
+
+
 def hash_into(slots: int, basis: int, fields: int = HASH_FLOW) -> Any:
     """Put the packet's slot, from 0 to `slots` - 1, into register 0."""
     bits = nicira_ext.ofs_nbits(0, 31)

@@ -1,8 +1,10 @@
 """How a topology appears to OpenFlow: datapath ids, port numbers and addresses."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv4Network
-from typing import NamedTuple
+from ipaddress import IPv4Address, IPv4Network, collapse_addresses
+from itertools import count
+from typing import NamedTuple, TypeVar
 
 from topos.topology import Topology
 
@@ -24,6 +26,39 @@ class FlowKey(NamedTuple):
         return FlowKey(self.dst, self.src, self.protocol, self.dst_port, self.src_port)
 
 
+_Key = TypeVar("_Key")
+Addresses = tuple[dict[str, str], dict[str, list[IPv4Network]]]
+
+
+def _numbered(keys: Sequence[_Key], given: Mapping[_Key, int], first: int) -> dict[_Key, int]:
+    taken = {given[key] for key in keys if key in given}
+    free = (number for number in count(first) if number not in taken)
+    return {key: given[key] if key in given else next(free) for key in keys}
+
+
+def _planned_addresses(topology: Topology) -> Addresses:
+    host_bits = max(8, (max(map(len, topology.hosts_at.values())) + 1).bit_length())
+    ip: dict[str, str] = {}
+    subnets = {}
+    for number, (switch, hosts) in enumerate(topology.hosts_at.items(), 1):
+        base = IPv4Address("10.0.0.0") + (number << host_bits)
+        subnets[switch] = [IPv4Network((base, 32 - host_bits))]
+        ip |= {host: str(base + offset) for offset, host in enumerate(hosts, 1)}
+    return ip, subnets
+
+
+def _given_addresses(topology: Topology) -> Addresses:
+    given = {
+        topology.tail[link]: int(IPv4Address(address)) for link, address in topology.identities.ip.items()
+    }
+    numbers = _numbered(topology.hosts, given, int(IPv4Address("10.1.0.1")))
+    ip = {host: str(IPv4Address(number)) for host, number in numbers.items()}
+    covering = {
+        s: collapse_addresses(IPv4Network(ip[h]) for h in hosts) for s, hosts in topology.hosts_at.items()
+    }
+    return ip, {switch: list(networks) for switch, networks in covering.items()}
+
+
 @dataclass
 class Wiring:
     topology: Topology
@@ -43,18 +78,16 @@ class Wiring:
 
     @classmethod
     def plan(cls, topology: Topology) -> "Wiring":
-        """For a network that we build: one subnet per edge switch, so that one rule matches a flow group."""
+        """For a network that we build. What its script does not fix is numbered, with one subnet per edge
+        switch, so that one rule matches a flow group."""
+        given = topology.identities
         port = [0] * len(topology.tail)
-        for switch in topology.switches:
-            for number, link in enumerate(topology.links_from[switch], 1):
+        for node, links in topology.whole.links_from.items():
+            for link, number in _numbered(links, given.port, int(node not in topology.uplink)).items():
                 port[link] = number
-        host_bits = max(8, (max(map(len, topology.hosts_at.values())) + 1).bit_length())
-        ip: dict[str, str] = {}
-        subnets = {}
-        for number, (switch, hosts) in enumerate(topology.hosts_at.items(), 1):
-            base = IPv4Address("10.0.0.0") + (number << host_bits)
-            subnets[switch] = [IPv4Network((base, 32 - host_bits))]
-            ip |= {host: str(base + offset) for offset, host in enumerate(hosts, 1)}
-        mac = {host: "02:00:" + IPv4Address(address).packed.hex(":") for host, address in ip.items()}
-        dpid = {switch: number for number, switch in enumerate(topology.switches, 1)}
-        return cls(topology, dpid, port, ip, mac, subnets)
+        ip, subnets = (_given_addresses if given.ip else _planned_addresses)(topology)
+        mac = {
+            host: given.mac.get(topology.uplink[host]) or "02:00:" + IPv4Address(address).packed.hex(":")
+            for host, address in ip.items()
+        }
+        return cls(topology, _numbered(topology.switches, given.dpid, 1), port, ip, mac, subnets)

@@ -66,7 +66,7 @@ def topo(spec: str, out: Path | None, overwrite: bool, as_json: bool, **flags: A
     from topos.files.graphs import write_graph
     from topos.files.link_list import write_link_list
 
-    topology = prepare_network(options.scenario_from(None, {**flags, "topo": spec})[0]).topology
+    topology = prepare_network(options.scenario_from(None, {**flags, "topo": spec})[0]).topology.whole
     rates = [rate / 1e6 for rate in topology.rates]
 
     def draw() -> Any:

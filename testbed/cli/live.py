@@ -17,6 +17,7 @@ def shell(scenario: str | None, **flags: Any) -> int:
     """Open Mininet's prompt on the live network, with the policy in control."""
     from testbed.engines.emulation.engine import Emulation
     from testbed.engines.emulation.launcher import run_shell
+    from testbed.engines.sandbox.job import APP_LOG
     from testbed.engines.watcher import Watcher
     from testbed.scenario.case import prepare_network
 
@@ -29,6 +30,8 @@ def shell(scenario: str | None, **flags: Any) -> int:
         f"Link rates are divided by {job.scale:g}. Try `pingall`, `net` or `link A B down`; `exit` ends it.",
         err=True,
     )
+    if case.app:
+        click.echo(f"`sh cat {APP_LOG}` shows what the app has printed.", err=True)
     return run_shell(job)
 
 
@@ -56,5 +59,8 @@ def controller(scenario: str | None, listen: str, port: int, **flags: Any) -> No
     except ValueError:
         raise InputError(f"--listen {listen!r} is not an IP address") from None
     chosen = options.scenario_from(scenario, flags)[0]
-    described = bool(scenario or flags["topo"])
-    serve_forever(prepare_network(chosen), described, address, port, lambda text: click.echo(text, err=True))
+    case = prepare_network(chosen)
+    for note in case.notes:
+        click.echo(note, err=True)
+    described = bool(scenario or flags["topo"] or len(case.custom.offered) == 1)
+    serve_forever(case, described, address, port, lambda text: click.echo(text, err=True))

@@ -8,10 +8,11 @@ from controllers.catalog import installed_policies, policy_class
 from inputs.formats import about
 from inputs.spec import Params, Spec, as_text
 from testbed.engines.catalog import AUTO, ENGINES, engine_named
-from testbed.scenario.custom import CustomCode, custom_names
+from testbed.scenario.custom import NO_CODE, CustomCode
 from testbed.scenario.files import examples
 from topos.catalog import FAMILIES
 from topos.catalog import FORMATS as TOPOLOGY_FORMATS
+from topos.scripts.child import STOCK
 from traffic.catalog import FORMATS as TRAFFIC_FORMATS
 from traffic.catalog import PATTERNS
 
@@ -32,13 +33,18 @@ def _formats(table: Mapping[str, ModuleType]) -> dict[str, dict[str, Any]]:
 
 
 def on_offer(custom: str | None) -> dict[str, dict[str, dict[str, Any]]]:
-    own = custom_names(CustomCode.read(custom) if custom else None)
+    own = CustomCode.read(custom) if custom else NO_CODE
     policies = {
         name: policy_class(Spec(name, {}), own.policies) for name in [*installed_policies(), *own.policies]
     }
     topologies = {name: _entry(family.__doc__, family) for name, family in FAMILIES.items()}
     return {
-        "topologies": topologies | {name: _entry(make.__doc__) for name, make in own.topos.items()},
+        "topologies": topologies
+        | {
+            name: _entry(f"Mininet's own {code.partition(':')[2]}, with its arguments.")
+            for name, code in STOCK.items()
+        }
+        | {name: _entry(own.abouts.get(name)) for name in own.topos},
         "traffic": {name: _entry(pattern.__doc__, pattern) for name, pattern in PATTERNS.items()},
         "topology files": _formats(TOPOLOGY_FORMATS),
         "traffic files": _formats(TRAFFIC_FORMATS),

@@ -10,14 +10,15 @@ if TYPE_CHECKING:
     from testbed.scenario.keys import Comparison, Scenario
 
 _SCENARIO_FLAGS = {
-    "topo": ("SPEC", "A topology, such as fat-tree,k=4,rate=1G..10G, or a file."),
+    "topo": ("SPEC", "A topology, such as fat-tree,k=4,rate=1G..10G, a file or a Mininet script."),
     "traffic": ("SPEC", "A pattern, such as all-to-all,flows=5,size=1MB, or a flow list."),
-    "policy": ("SPEC", "A policy, such as namp or mlb,gamma=32. See `testbed list`."),
+    "policy": ("SPEC", "A policy, such as namp or mlb,gamma=32, or a Ryu app's file. See `testbed list`."),
     "engine": ("NAME", "emulation (the default), virtual, model, or auto: virtual where it can run."),
     "table_size": ("N", "Entries in every switch's multipath table.  [default: 4000]"),
     "scale": ("N|auto", "Divide every link rate by this when emulating.  [default: auto]"),
     "seed": ("N", "Fixes link rates, flows and hashes.  [default: 1]"),
-    "fail": ("A:B@TIME", "Take a link down. May be repeated."),
+    "fail": ("A:B@TIME", "Take a link down, or a whole switch as in c1@2s. May be repeated."),
+    "capture": ("A:B", "Write that link's packets to a pcap file. May be repeated."),
     "custom": ("FILE.py", "Your own policies and Mininet topologies."),
     "cc": ("NAME", "TCP congestion control: cubic (the default), reno, bbr or dctcp."),
     "rto_min": ("TIME", "TCP's least timeout.  [default: 200ms up to 100 Mb/s links, 2ms at 10 Gb/s]"),
@@ -25,6 +26,7 @@ _SCENARIO_FLAGS = {
     "timeout": ("TIME", "Give up on flows still running at this time of the scenario."),
 }
 ALL = tuple(_SCENARIO_FLAGS)
+_REPEATED = ("fail", "capture")
 
 scenario_file = click.argument("scenario", required=False, metavar="[SCENARIO.toml]")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
@@ -43,7 +45,7 @@ def scenario_flags(*names: str) -> Callable[[Any], Any]:
         for name in reversed(names):
             metavar, text = _SCENARIO_FLAGS[name]
             command = click.option(
-                f"--{name.replace('_', '-')}", metavar=metavar, help=text, multiple=name == "fail"
+                f"--{name.replace('_', '-')}", metavar=metavar, help=text, multiple=name in _REPEATED
             )(command)
         return command
 
@@ -55,4 +57,4 @@ def scenario_from(file: str | None, flags: dict[str, Any]) -> tuple["Scenario", 
     from testbed.scenario.files import read_scenario
 
     scenario, comparison = read_scenario(file)
-    return scenario.changed(**{**flags, "fail": flags.get("fail") or None}), comparison
+    return scenario.changed(**flags | {name: flags.get(name) or None for name in _REPEATED}), comparison

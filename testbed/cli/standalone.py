@@ -14,7 +14,6 @@ from controllers.openflow.discovered import DiscoveredController, RateOf
 from controllers.openflow.wiring import Wiring
 from inputs.errors import InputError, RunError, portable
 from testbed.scenario.case import Case
-from testbed.scenario.custom import custom_names
 from topos.topology import Topology
 
 _UNKNOWN_RATE = 1e9
@@ -50,15 +49,21 @@ def serve_forever(
             raise InputError(f"cannot listen on {address} port {port}: {error.strerror}") from None
 
     def new_policy(topology: Topology) -> AnyPolicy:
-        return build_policy(scenario.policy, topology, scenario.seed, custom_names(case.custom).policies)
+        return build_policy(scenario.policy, topology, scenario.seed, case.custom.policies)
 
     errors: queue.SimpleQueue[Exception] = queue.SimpleQueue()
-    controller = DiscoveredController(
-        time.monotonic, new_policy, _rates(case, described, say), scenario.table_size, scenario.seed, say
-    )
+    if case.app:
+        from controllers.apps.manager import RunningApp
+
+        RunningApp(case.app, str(address), port, scenario.seed)
     status = 130
     try:
-        app.serve(controller, str(address), port, errors.put)
+        if not case.app:
+            rates = _rates(case, described, say)
+            controller = DiscoveredController(
+                time.monotonic, new_policy, rates, scenario.table_size, scenario.seed, say
+            )
+            app.serve(controller, str(address), port, errors.put)
         say(f"{scenario.policy} is listening on {address} port {port}; Ctrl-C ends it")
         say(f"Error: {portable(errors.get(), 'the controller')}")
         status = 1

@@ -50,6 +50,7 @@ class Outcome:
 
     def __init__(self, flows: int, links: int) -> None:
         self.start, self.end, self.retransmits, self.setup, self.timeout = np.full((5, flows), np.nan)
+        self.loss, self.jitter = np.full((2, flows), np.nan)  # of UDP
         self.bytes = np.zeros(flows)
         self.status = np.full(flows, NOT_STARTED, dtype=object)
         self.paths: list[Path | None] = [None] * flows  # the first that each flow took
@@ -68,6 +69,7 @@ class Outcome:
         self.faults: list[str] = []  # of steps after the traffic, which cost no measurement
         self.interrupted = False
         self.log = ""
+        self.captures: dict[int, list[bytes]] = {}  # by cable, a pcap file in pieces
 
     def last_paths(self) -> list[Path | None]:
         paths = list(self.paths)

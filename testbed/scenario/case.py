@@ -1,11 +1,11 @@
 """A scenario made concrete: its topology, flows and link events, checked before anything starts."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from controllers.apps.app import App
 from controllers.catalog import AnyPolicy, build_policy, policy_class
 from controllers.group_scheduler import GroupScheduler
 from controllers.network import LinkChange, Network
@@ -14,9 +14,11 @@ from controllers.splits import Group
 from inputs import limits
 from inputs.errors import InputError
 from inputs.spec import Params, Spec
+from inputs.textfile import some
 from inputs.units import format_time, significant
-from testbed.scenario.custom import CustomCode, custom_names
-from testbed.scenario.keys import Event, Scenario
+from testbed.scenario.custom import NO_CODE, CustomCode
+from testbed.scenario.events import link_change, links_named
+from testbed.scenario.keys import Scenario
 from topos.catalog import build_topology, topology_params
 from topos.topology import Topology
 from traffic.catalog import build_flows, traffic_params
@@ -34,11 +36,13 @@ class Case:
     topology: Topology
     flows: Flows
     changes: list[LinkChange]
-    custom: CustomCode | None = None
+    custom: CustomCode = NO_CODE
+    app: App | None = None  # a user's own controller, in place of a policy
+    captured: list[int] = field(default_factory=list)  # cables
 
     @property
     def notes(self) -> list[str]:
-        return [*self.topology.notes, *self.flows.notes]
+        return [*self.topology.notes, *self.flows.notes, *(self.app.notes if self.app else ())]
 
     @property
     def natural_scale(self) -> float:
@@ -55,11 +59,14 @@ class Case:
         return len(self.groups) > 0 and not self.flows.timed.all()
 
     def new_policy(self) -> AnyPolicy:
-        policies = custom_names(self.custom).policies
-        return build_policy(self.scenario.policy, self.topology, self.scenario.seed, policies)
+        """For an app, ECMP stands in, only to foretell how long the traffic will take."""
+        spec = "ecmp" if self.app else self.scenario.policy
+        return build_policy(spec, self.topology, self.scenario.seed, self.custom.policies)
 
     def check_policy(self) -> None:
         """Raise now what the policy would raise about this network and table size."""
+        if self.app and self.flows.pinned:
+            raise InputError("flows that name a path cannot be pinned under an app, which owns the switches")
         policy = self.new_policy()
         if isinstance(policy, SplitPolicy):
             GroupScheduler(policy, self.scenario.table_size, self.groups)
@@ -124,43 +131,34 @@ class Case:
         return cut
 
 
-def _link_change(event: Event, topology: Topology) -> LinkChange:
-    text, rank = event.link.strip(), None
-    if numbered := re.fullmatch(r"(.*)#([1-9][0-9]{0,5})", text):  # one of several parallel links
-        text, rank = numbered[1], int(numbered[2])
-    problem: object = "write it as A:B"
-    for colon in re.finditer(":", text):  # a name may itself hold a colon
-        try:
-            a, b = topology.node(text[: colon.start()]), topology.node(text[colon.end() :])
-        except InputError as error:
-            problem = error
-            continue
-        links = topology.links_between(a, b)[slice(rank - 1, rank) if rank else slice(None)]
-        if links:
-            up = None if event.state is None else event.state == "up"
-            return LinkChange(event.at, tuple(link ^ way for link in links for way in (0, 1)), up, event.rate)
-        neighbours = ", ".join(topology.next_hop_name(link) for link in topology.links_from[a][:12])
-        problem = f"there is no such link; {a} is linked to {neighbours}"
-    raise InputError(f"link {event.link!r}: {problem}")
-
-
 def _filled(spec: Spec, model: type[Params] | None, is_file: bool) -> str:
-    options = spec.params(model).as_text() if model else spec.options
-    return str(Spec(spec.name if is_file else spec.name.lower(), options))
+    name = spec.name if is_file else spec.name.lower()
+    return str(Spec(name, spec.params(model).as_text()) if model else replace(spec, name=name))
 
 
-def read_custom(scenario: Scenario) -> CustomCode | None:
-    return CustomCode.read(scenario.custom) if scenario.custom else None
+def read_custom(scenario: Scenario) -> CustomCode:
+    return CustomCode.read(scenario.custom) if scenario.custom else NO_CODE
 
 
-def fill_defaults(scenario: Scenario, custom: CustomCode | None) -> Scenario:
+def with_own_topology(scenario: Scenario, custom: CustomCode) -> Scenario:
+    """A user who brings a topology and names none means that one."""
+    if "topo" in scenario.model_fields_set or not custom.offered:
+        return scenario
+    if len(custom.offered) > 1 and not custom.policies:
+        raise InputError(f"{custom.path} holds the topologies {some(custom.offered)}; choose one with --topo")
+    return scenario.changed(topo=custom.offered[0]) if len(custom.offered) == 1 else scenario
+
+
+def fill_defaults(scenario: Scenario, custom: CustomCode) -> Scenario:
     """The same scenario with every parameter of every spec written out."""
-    names = custom_names(custom)
+    scenario, policies = with_own_topology(scenario, custom), custom.policies
     topo, traffic, policy = (Spec.parse(text) for text in (scenario.topo, scenario.traffic, scenario.policy))
     return scenario.changed(
-        topo=_filled(topo, topology_params(topo, names.topos), topo.names_a_file({})),
+        topo=_filled(topo, topology_params(topo, custom.topos), topo.names_a_file({})),
         traffic=_filled(traffic, traffic_params(traffic), traffic.names_a_file({})),
-        policy=_filled(policy, policy_class(policy, names.policies).Params, False),
+        policy=_filled(
+            policy, None if policy.is_python else policy_class(policy, policies).Params, policy.is_python
+        ),
     )
 
 
@@ -168,9 +166,16 @@ def prepare_network(scenario: Scenario) -> Case:
     """A case without traffic, for networks that the user drives."""
     custom = read_custom(scenario)
     scenario = fill_defaults(scenario, custom)
-    topology = build_topology(scenario.topo, scenario.seed, custom_names(custom).topos)
-    changes = [_link_change(event, topology) for event in scenario.all_events()]
-    return Case(scenario, topology, Flows.of([], []), changes, custom)
+    topology, policy = build_topology(scenario.topo, scenario.seed, custom.topos), Spec.parse(scenario.policy)
+    return Case(
+        scenario,
+        topology.by_interface(),
+        Flows.of([], []),
+        [link_change(event, topology) for event in scenario.all_events()],
+        custom,
+        App.read(policy) if policy.is_python else None,
+        list(dict.fromkeys(link // 2 for text in scenario.capture for link in links_named(text, topology))),
+    )
 
 
 def prepare(scenario: Scenario) -> Case:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,14 +40,19 @@ def map_files(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
     """The scenario with `convert` applied to every path in it."""
     topo, traffic = Spec.parse(scenario.topo), Spec.parse(scenario.traffic)
     if topo.names_a_file(FAMILIES):
-        topo = Spec(convert(topo.name), topo.options)
+        scenario = scenario.changed(topo=str(replace(topo, name=convert(topo.name))))
     if traffic.names_a_file(PATTERNS):
-        traffic = Spec(convert(traffic.name), traffic.options)
+        traffic = replace(traffic, name=convert(traffic.name))
     for key in {"file", "hosts"} & traffic.options.keys():
         if key == "file" or traffic.names_a_file(PATTERNS):
             traffic = traffic.with_option(key, convert(traffic.options[key]))
     custom = scenario.custom and convert(scenario.custom)
-    return scenario.changed(topo=str(topo), traffic=str(traffic), custom=custom)
+    return scenario.changed(traffic=str(traffic), policy=_map_app(scenario.policy, convert), custom=custom)
+
+
+def _map_app(policy: str, convert: Callable[[str], str]) -> str:
+    spec = Spec.parse(policy)
+    return str(replace(spec, name=convert(spec.name))) if spec.is_python else policy
 
 
 def read_toml(path: str | Path, size: str | None = None) -> dict[str, Any]:
@@ -78,8 +84,10 @@ def read_scenario(path: str | Path | None, size: str | None = None) -> tuple[Sce
     data = read_toml(path, size)
     table = data.pop("compare", {})
     scenario = validate(Scenario, data, str(path))
-    folder = os.path.dirname(path)
-    return (
-        map_files(scenario, lambda name: os.path.join(folder, os.path.expanduser(name))),
-        validate(Comparison, table, f"{path}, [compare]"),
-    )
+    comparison = validate(Comparison, table, f"{path}, [compare]")
+
+    def from_its_folder(name: str) -> str:
+        return os.path.join(os.path.dirname(path), os.path.expanduser(name))
+
+    policies = [_map_app(policy, from_its_folder) for policy in comparison.policies]
+    return map_files(scenario, from_its_folder), comparison.changed(policies=policies)

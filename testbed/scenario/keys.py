@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from inputs import limits
 from inputs.errors import InputError
-from inputs.spec import Count, Duration, Params, Rate, Time, validate
+from inputs.spec import Count, Duration, Loss, Params, Rate, Time, validate
 
 SPEC_KEYS = ("topo", "traffic", "policy")
 
@@ -47,17 +47,25 @@ Folded = BeforeValidator(_folded)
 
 
 class Event(Params):
-    """The link `A:B` goes down, comes up or changes rate."""
+    """The link `A:B`, or every link of a switch, goes down, comes up or changes."""
 
     link: str
     at: Time
     state: Annotated[Literal["down", "up"] | None, Folded] = None
     rate: Rate | None = None
+    delay: Time | None = None
+    loss: Loss | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switch_is_link(cls, keys: Any) -> Any:
+        named = isinstance(keys, dict) and "link" not in keys
+        return {"link" if key == "switch" else key: value for key, value in keys.items()} if named else keys
 
     @model_validator(mode="after")
     def _does_something(self) -> "Event":
-        if self.state is None and self.rate is None:
-            raise ValueError("an event needs a state (down or up) or a rate")
+        if (self.state, self.rate, self.delay, self.loss) == (None,) * 4:
+            raise ValueError("an event needs a state (down or up), a rate, a delay or a loss")
         return self
 
 
@@ -75,19 +83,20 @@ class Scenario(Params):
     timeout: Duration | None = None
     fail: Annotated[list[str], BeforeValidator(_listed)] = []  # noqa: RUF012 - pydantic copies defaults
     events: list[Event] = []  # noqa: RUF012
+    capture: Annotated[list[str], BeforeValidator(_listed)] = []  # noqa: RUF012
     custom: str | None = None
 
     def changed(self, **values: Any) -> "Scenario":
         """A copy with these keys set; None leaves a key as it is."""
         given = {key: value for key, value in values.items() if value is not None}
-        return validate(Scenario, self.model_dump() | given, "scenario")
+        return validate(Scenario, self.model_dump(exclude_unset=True) | given, "scenario")
 
     def all_events(self) -> list[Event]:
         failures = []
         for text in self.fail:
             link, _, time = text.rpartition("@")
             if not link:
-                raise InputError(f"--fail {text!r} is not A:B@TIME, as in a1:c1@2s")
+                raise InputError(f"--fail {text!r} is not A:B@TIME or SWITCH@TIME, as in a1:c1@2s")
             failures.append(validate(Event, {"link": link, "at": time, "state": "down"}, f"--fail {text}"))
         return sorted([*failures, *self.events], key=lambda event: event.at)
 

@@ -11,6 +11,10 @@ from testbed.scenario.case import Case
 
 def plan_splits(case: Case) -> dict[str, Any]:
     """Groups arrive in their order, and none ends."""
+    if case.app:
+        raise InputError(
+            f"{case.app.name} is an app, whose rules show only on a network; try `testbed shell`"
+        )
     policy = case.new_policy()
     if not isinstance(policy, SplitPolicy):
         name = case.scenario.policy.partition(",")[0]

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 from datetime import datetime, timezone
 from functools import cache, partial
 from importlib import metadata
@@ -31,6 +32,13 @@ def machine() -> dict[str, Any]:
         "datapath": None,
         "congestion_control": None,
     }
+
+
+def _captures(case: Case, outcome: Outcome) -> dict[str, bytes]:
+    whole = case.topology.whole
+    names = {cable: f"{whole.tail[2 * cable]}-{whole.next_hop_name(2 * cable)}" for cable in outcome.captures}
+    plain = {cable: re.sub(r"[^\w-]", "_", name) for cable, name in names.items()}
+    return {f"capture-{plain[cable]}.pcap": b"".join(pieces) for cable, pieces in outcome.captures.items()}
 
 
 def assemble(case: Case, outcome: Outcome) -> Run:
@@ -67,4 +75,4 @@ def assemble(case: Case, outcome: Outcome) -> Run:
         "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
     }
     flows, groups, links = map(with_whole_numbers, (flows, groups, links))
-    return Run(meta, flows, groups, links, **details, log=outcome.log)
+    return Run(meta, flows, groups, links, **details, log=outcome.log, captures=_captures(case, outcome))

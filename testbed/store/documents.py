@@ -92,6 +92,7 @@ class ExperimentDocument(Document):
     precision: float | None = None
     note: str | None = None
     scales: dict[str, float] = {}
+    apps: dict[str, str] = {}
     include_suspect: bool = False
 
 

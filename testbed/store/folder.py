@@ -156,3 +156,5 @@ def remove_run(folder: Path) -> None:
     for name in (*_RUN_FILES, *(f"{table}.csv" for table in TABLES)):
         path = folder / name
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+    for path in folder.glob("capture-*.pcap"):
+        path.unlink()

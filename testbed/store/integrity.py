@@ -11,7 +11,7 @@ from testbed.engines.outcome import OK, STATUSES
 from testbed.store.csvfile import read_csv
 
 _NAMES = ("src", "dst", "a", "b", "src_switch", "dst_switch", "switch", "next_hop", "name")
-_TEXTS = (*_NAMES, "kind", "path", "old_path", "links", "status")
+_TEXTS = (*_NAMES, "kind", "path", "old_path", "links", "status", "protocol")
 _COUNTS = ("group", "hops", "retransmits", "size", "bytes", "drops")
 _INDICES = ("flow", "flows", "link", "moves", "weight")
 

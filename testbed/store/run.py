@@ -25,6 +25,7 @@ class Run:
     series: pd.DataFrame = field(default_factory=pd.DataFrame)
     link_series: pd.DataFrame = field(default_factory=pd.DataFrame)
     log: str = ""
+    captures: dict[str, bytes] = field(default_factory=dict)  # by file name; not read back
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -44,7 +45,7 @@ class Run:
         for name in TABLES:
             if len(getattr(self, name).columns):
                 files[f"{name}.csv"] = to_csv(getattr(self, name))
-        return files | ({"sandbox.log": self.log.encode()} if self.log else {})
+        return files | self.captures | ({"sandbox.log": self.log.encode()} if self.log else {})
 
     @classmethod
     def load(cls, folder: str | Path) -> "Run":

@@ -32,7 +32,8 @@ def _path_columns(case: Case, flows: list[int], paths: list[Path | None]) -> dic
 
 
 def flow_table(case: Case, outcome: Outcome) -> pd.DataFrame:
-    flows, hosts, paths = case.flows, np.array(case.topology.hosts, dtype=object), outcome.last_paths()
+    flows, paths = case.flows, outcome.last_paths()
+    hosts = np.array([*map(case.topology.whole_host, case.topology.hosts)], dtype=object)
     lost_track = (outcome.status == UNFINISHED) & np.isnan(outcome.end) & (outcome.bytes == 0)
     texts = _path_columns(case, list(range(len(flows))), paths)
     table = {
@@ -58,6 +59,12 @@ def flow_table(case: Case, outcome: Outcome) -> pd.DataFrame:
         "setup_s": outcome.setup,
         "timeout_s": outcome.timeout,
     }
+    if flows.udp.any():
+        table |= {
+            "protocol": np.where(flows.udp, "udp", "tcp"),
+            "loss": outcome.loss,
+            "jitter_s": outcome.jitter,
+        }
     if outcome.modelled is not None:
         end, size = outcome.modelled
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -92,7 +99,7 @@ def _bits_allowed(case: Case, times: np.ndarray) -> np.ndarray:
 
 
 def link_table(case: Case, outcome: Outcome) -> pd.DataFrame:
-    topology, sent = case.topology, outcome.link_bytes[-1]
+    topology, sent = case.topology.whole, outcome.link_bytes[-1]
     last = np.nanmax(outcome.end) if not np.isnan(outcome.end).any() else outcome.sample_times[-1]
     allowed = _bits_allowed(case, np.array([max(last, 1e-12)]))[0]
     return pd.DataFrame(
@@ -176,7 +183,7 @@ def node_table(topology: Topology) -> pd.DataFrame:
 
 # The tables that a run can do without.
 DETAILS: dict[str, Callable[[Case, Outcome], pd.DataFrame]] = {
-    "nodes": lambda case, _: node_table(case.topology),
+    "nodes": lambda case, _: node_table(case.topology.whole),
     "splits": split_table,
     "moves": move_table,
     "series": lambda _, outcome: pd.DataFrame(outcome.decisions.series, columns=["time_s", "name", "value"]),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from inputs.errors import InputError, RunError
 from testbed.engines.catalog import MODEL, engine_named
+from testbed.engines.model.engine import refuse_unmodelled
 from testbed.engines.model.simulation import run_model
 from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case, prepare
@@ -33,11 +34,12 @@ def _model_summaries(cases: list[Case]) -> list[dict[str, Any]]:
     for case in cases:
         began, summary = time.perf_counter(), {}
         try:
+            refuse_unmodelled(case)
             if (outcome := run_model(case)).interrupted:
                 raise KeyboardInterrupt
             summary = summarise(case, outcome)
         except (InputError, RunError):
-            pass  # the policy cannot run on this seed's network, which an empty row records
+            pass  # the model or the policy cannot run this case, which an empty row records
         rows.append({metric: summary.get(metric) for metric in METRICS})
         rows[-1]["wall_s"] = round(time.perf_counter() - began, 4)
     return rows
@@ -47,7 +49,7 @@ def _batches(experiment: Experiment, points: list[Point]) -> Iterator[tuple[list
     batch: dict[Point, Case] = {}
     for point in points:
         try:
-            batch[point] = prepare(experiment.scenario(point).changed(engine=MODEL))
+            batch[point] = prepare(experiment.scenario(point).changed(engine=MODEL, capture=[]))
         except InputError:
             continue  # no engine could run this seed
         if len(batch) * max(200, len(batch[point].flows)) >= _BATCH_FLOWS:

@@ -4,23 +4,25 @@ import hashlib
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from controllers.apps.app import App, AppParams
 from controllers.catalog import policy_class
 from inputs import limits
 from inputs.errors import InputError, unknown
 from inputs.spec import Spec, normal_key
 from inputs.textfile import read_bytes
-from testbed.scenario.case import fill_defaults, read_custom
-from testbed.scenario.custom import custom_names
+from testbed.scenario.case import fill_defaults, read_custom, with_own_topology
 from testbed.scenario.files import map_files
 from testbed.scenario.keys import SPEC_KEYS, Comparison, Scenario
 from testbed.store.summary import METRICS
 from topos.catalog import topology_params
+from topos.files.draft import LinkDefaults
 from traffic.catalog import traffic_params
 
 _NOT_VARIED = {
@@ -67,6 +69,23 @@ def points(policies: list[str], seeds: list[int], vary: Mapping[str, list[str]])
         yield Point(policy, seed, tuple(zip(vary, values, strict=True)))
 
 
+def _names(specs: list[Spec]) -> list[str]:
+    """An app goes by its file's stem, with as much more as tells it from the other policies."""
+    choices = [
+        [stem := Path(spec.name).stem, str(replace(spec, name=stem)), str(spec)]
+        if spec.is_python
+        else [str(spec)]
+        for spec in specs
+    ]
+    uses = Counter(name for names in choices for name in set(names))
+    return [next((name for name in names if uses[name] == 1), names[-1]) for names in choices]
+
+
+def _app_identity(spec: Spec) -> str:
+    texts = [source.text for source in App.read(spec).program.sources]
+    return short_digest(json.dumps([texts, spec.options], sort_keys=True).encode())
+
+
 def parse_vary(text: str) -> tuple[str, list[str]]:
     """`KEY=V1,V2`. In `topo=fat-tree,k=4,hypercube`, an item with `=` belongs to the spec before it."""
     key, _, listed = text.partition("=")
@@ -91,11 +110,14 @@ class Experiment:
     precision: float | None = None  # with it, `seeds` are the most that will run
     note: str | None = None
     scales: dict[str, float] = field(default_factory=dict)  # what `auto` came to, by `variant_name`
+    apps: dict[str, str] = field(default_factory=dict)  # the specs of the policies that go by a file's stem
 
     @classmethod
     def of(cls, base: Scenario, table: Comparison, seeds: list[int] | None = None) -> "Experiment":
         vary = {normal_key(key): list(dict.fromkeys(map(str, values))) for key, values in table.vary.items()}
-        policies = [str(Spec.parse(policy)) for policy in table.policies or [base.policy]]
+        specs = [replace(Spec.parse(policy), spelling={}) for policy in table.policies or [base.policy]]
+        policies = _names(specs)
+        apps = {name: str(spec) for name, spec in zip(policies, specs, strict=True) if spec.is_python}
         if len(set(policies)) < len(policies):
             raise InputError(f"the policy {max(policies, key=policies.count)} is given twice")
         if table.metric not in (None, *METRICS):
@@ -110,18 +132,21 @@ class Experiment:
             raise InputError("a varied key has no values")
         limits.check_limit(runs, limits.RUNS, "runs")
         seeds = seeds or list(range(1, count + 1))
-        return cls(base, policies, seeds, vary, table.metric, table.precision, table.note)
+        return cls(base, policies, seeds, vary, table.metric, table.precision, table.note, apps=apps)
 
     def __post_init__(self) -> None:
         self.custom = read_custom(self.base)
+        self.base = with_own_topology(self.base, self.custom)
         self._targets = {key: self._target(key) for key in self.vary}
 
     def _spec_keys(self, kind: str, text: str) -> list[str]:
-        spec, names = Spec.parse(text), custom_names(self.custom)
+        spec = Spec.parse(text)
+        if kind == "policy" and spec.is_python:
+            return [*AppParams.model_fields, *spec.options]
         if kind == "policy":
-            return list(policy_class(spec, names.policies).Params.model_fields)
-        model = topology_params(spec, names.topos) if kind == "topo" else traffic_params(spec)
-        return list(model.model_fields if model else spec.options)
+            return list(policy_class(spec, self.custom.policies).Params.model_fields)
+        model = topology_params(spec, self.custom.topos) if kind == "topo" else traffic_params(spec)
+        return list(model.model_fields if model else [*spec.options, *LinkDefaults.model_fields])
 
     def _target(self, key: str) -> tuple[str | None, str]:
         """The spec that a varied key belongs to (None for the scenario itself), and its name there."""
@@ -130,7 +155,7 @@ class Experiment:
         if key in Scenario.model_fields:
             return None, key
         specs = {kind: self.vary.get(kind, [getattr(self.base, kind)]) for kind in SPEC_KEYS} | {
-            "policy": self.policies
+            "policy": [self.apps.get(policy, policy) for policy in self.policies]
         }
         known = dict.fromkeys(
             f"{kind}.{name}" for kind in specs for text in specs[kind] for name in self._spec_keys(kind, text)
@@ -157,7 +182,9 @@ class Experiment:
 
     def scenario(self, point: Point) -> Scenario:
         whole = {key: value for key, value in point.varied if self._targets[key][0] is None}
-        scenario = self.base.changed(policy=point.policy, seed=point.seed, **whole)
+        scenario = self.base.changed(
+            policy=self.apps.get(point.policy, point.policy), seed=point.seed, **whole
+        )
         for key, value in point.varied:
             kind, name = self._targets[key]
             # A policy without the key runs unchanged, as the baseline at every value.
@@ -167,10 +194,15 @@ class Experiment:
 
     def describe(self) -> dict[str, Any]:
         """For experiment.json. `identity` must match before a folder is added to; files count by content."""
-        filled = fill_defaults(self.base.changed(policy=self.policies[0]), self.custom)
+        filled = fill_defaults(self.base.changed(policy="ecmp"), self.custom)
         by_content = map_files(filled, lambda path: f"{short_digest(read_bytes(path))}.file")
         # A key that came after format 1 counts only when it is set, so that a command keeps its folder.
-        left_out = {"policy", "seed", *self.vary, *["rto_min"] * (self.base.rto_min is None)}
+        left_out: dict[str, Any] = dict.fromkeys(["policy", "seed", *self.vary], True)
+        left_out |= {key: True for key in ("rto_min", "capture") if not getattr(self.base, key)}
+        left_out["events"] = {
+            at: {key for key in ("delay", "loss") if getattr(event, key) is None}
+            for at, event in enumerate(self.base.events)
+        }
         return {
             "scenario": filled.model_dump(exclude=left_out),
             "identity": by_content.model_dump(exclude=left_out),
@@ -181,12 +213,14 @@ class Experiment:
             "precision": self.precision,
             "note": self.note,
             "scales": self.scales,
+            "apps": {name: _app_identity(Spec.parse(text)) for name, text in self.apps.items()},
         }
 
     def default_folder(self) -> Path:
         """The same for the same command, so that running it again resumes."""
         described = self.describe()
-        key = json.dumps([described["identity"], self.policies, self.vary], sort_keys=True)
+        apps = list(described["apps"].values())
+        key = json.dumps([described["identity"], self.policies, self.vary, *apps], sort_keys=True)
         return Path("results", f"compare-{short_digest(key.encode())}")
 
 
@@ -198,6 +232,8 @@ def check_same(stored: Mapping[str, Any], wanted: Mapping[str, Any], folder: obj
         for key in stored["identity"] | wanted["identity"]
         if wanted["identity"].get(key) != stored["identity"].get(key)
     ]
+    changed = [name for name, had in stored.get("apps", {}).items() if wanted["apps"].get(name, had) != had]
+    differences += [f"the app {name} had other code or options" for name in changed]
     if list(stored["vary"]) != list(wanted["vary"]):
         differences.append(f"it varies {', '.join(stored['vary']) or 'nothing'}")
     lists = {

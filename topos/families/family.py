@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from inputs import limits
-from inputs.spec import Count, Params, RateRange, TimeRange, default, random_stream
+from inputs.spec import Count, Loss, Params, RateRange, Time, TimeRange, default, random_stream
 from inputs.units import Range, significant
 from topos.topology import Cable, Topology
 
@@ -41,6 +41,8 @@ class Family(Params):
     host_rate: RateRange | None = None
     delay: TimeRange = default("0s")
     queue: Count = 100
+    loss: Loss | None = None
+    jitter: Time | None = None
 
     @model_validator(mode="after")
     def _check_size_and_fill_host_rate(self) -> "Family":
@@ -76,7 +78,7 @@ class Family(Params):
         rates += draw_rounded(self.host_rate, random_stream(seed, "host rates"), len(hosts))
         delays = draw_rounded(self.delay, random_stream(seed, "delays"), len(ends))
         cables = [
-            Cable(a, b, rate, delay, self.queue)
+            Cable(a, b, rate, delay, self.queue, loss=self.loss or 0.0, jitter=self.jitter or 0.0)
             for (a, b), rate, delay in zip(ends, rates, delays, strict=True)
         ]
         return Topology(list(positions), hosts, cables, positions)

@@ -3,16 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from inputs import limits
 from inputs.errors import InputError
-from inputs.spec import Count, Params, RateRange, TimeRange, default, random_stream
+from inputs.spec import Count, Loss, Params, RateRange, Time, TimeRange, default, random_stream
 from inputs.textfile import some
 from inputs.units import Range, format_rate
 from topos.families.family import Positions, draw_rounded, numbered
-from topos.topology import Cable, Topology, natural_key, plain_name
+from topos.topology import Cable, Identities, Topology, natural_key, plain_name
 
 DEFAULT_RATE = Range(1e9, 1e9)
 
@@ -24,6 +24,8 @@ class LinkDefaults(Params):
     host_rate: RateRange | None = None
     delay: TimeRange = default("0s")
     queue: Count = 100
+    loss: Loss | None = None
+    jitter: Time | None = None
 
 
 class FileOptions(LinkDefaults):
@@ -42,6 +44,9 @@ class DraftCable(NamedTuple):
     rate: Range | None = None
     delay: Range | None = None
     queue: int | None = None
+    rate_back: Range | None = None
+    loss: float | None = None
+    jitter: float | None = None
     line: int = 0
 
     @property
@@ -49,7 +54,13 @@ class DraftCable(NamedTuple):
         return self[2:-1]
 
     def turned(self) -> "DraftCable":
-        return self._replace(a=self.b, b=self.a)
+        there, back = (self.rate_back, self.rate) if self.rate_back else (self.rate, None)
+        return self._replace(a=self.b, b=self.a, rate=there, rate_back=back)
+
+    @property
+    def top(self) -> float | None:
+        """The most bit/s that it may get, either way, if it names a rate."""
+        return max((rate.high for rate in (self.rate, self.rate_back) if rate), default=None)
 
 
 @dataclass
@@ -62,6 +73,7 @@ class Draft:
     cables: list[DraftCable] = field(default_factory=list)
     positions: Positions = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    identities: Identities = field(default_factory=Identities)
     open_host_links: bool = False  # one without a rate carries whatever its switch can pass on
 
     def add_node(self, node: str, label: str, is_host: bool = False) -> None:
@@ -121,7 +133,8 @@ class Draft:
             positions = {}
         cables = self._fill(drafts, set(hosts), options, seed)
         try:
-            topology = Topology(switches, hosts, cables, positions, self.notes, names)
+            identities = replace(self.identities, dpid={names[s]: n for s, n in self.identities.dpid.items()})
+            topology = Topology(switches, hosts, cables, positions, self.notes, names, identities)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
         if (parts := topology.summary()["components"]) > 1:
@@ -134,7 +147,7 @@ class Draft:
         rng = random_stream(seed, "rates")
         rate = options.rate or DEFAULT_RATE
         inner = [c for c in drafts if c.a not in hosts and c.b not in hosts]
-        top = max(((c.rate or rate).high for c in inner), default=rate.high)
+        top = max((c.top or rate.high for c in inner), default=rate.high)
         host_rate = options.host_rate or Range(top, top)
         inner_missing = sum(c.rate is None for c in inner)
         outer_missing = sum(c.rate is None for c in drafts) - inner_missing
@@ -142,9 +155,9 @@ class Draft:
             self.note(f"{inner_missing} link(s) give no speed and get rate={rate.format(format_rate)}")
         fan_out: defaultdict[str, float] = defaultdict(float)
         if self.open_host_links and not options.host_rate:
-            for c in inner:
-                for end in (c.a, c.b):
-                    fan_out[end] += (c.rate or rate).high
+            for c in [*inner, *(c for c in drafts if c.rate and (c.a in hosts or c.b in hosts))]:
+                for end in {c.a, c.b} - hosts:
+                    fan_out[end] += c.top or rate.high
         if outer_missing:
             given = f"host_rate={host_rate.format(format_rate)}"
             self.note(
@@ -157,5 +170,9 @@ class Draft:
             if not c.rate and (c.a in hosts or c.b in hosts) and (wide := fan_out[c.a] + fan_out[c.b]):
                 rates = Range(wide, wide)
             (drawn,), (delay,) = draw_rounded(rates, rng, 1), draw_rounded(c.delay or options.delay, rng, 1)
-            cables.append(Cable(c.a, c.b, drawn, delay, c.queue or options.queue))
+            back = draw_rounded(c.rate_back, rng, 1)[0] if c.rate_back else drawn
+            loss = options.loss if c.loss is None else c.loss
+            jitter = options.jitter if c.jitter is None else c.jitter
+            values = drawn, delay, c.queue or options.queue, None if back == drawn else back
+            cables.append(Cable(c.a, c.b, *values, loss or 0.0, jitter or 0.0))
         return cables

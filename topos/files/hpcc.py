@@ -43,7 +43,6 @@ def read(file: TextFile, options: FileOptions) -> Draft:
     for cells in counted_rows(file, lines, counts[2], "links"):
         if len(cells) != 5 or max(map(parse_whole, cells[:2])) >= counts[0]:
             raise InputError(f"a link is two nodes below {counts[0]}, a rate, a delay and an error rate")
-        if parse_amount(cells[4]):
-            raise InputError(f"the link has the error rate {cells[4]}, and links cannot lose packets")
-        links.add(str(int(cells[0])), str(int(cells[1])), {"rate": cells[2], "delay": cells[3]})
+        values = {"rate": cells[2], "delay": cells[3], "loss": f"{100 * parse_amount(cells[4]):.12g}%"}
+        links.add(str(int(cells[0])), str(int(cells[1])), values)
     return links.finish(directed=False)

@@ -1,6 +1,7 @@
-"""A table with the columns a, b and rate, and optionally delay and queue."""
+"""A table with the columns a, b and rate, and optionally delay, queue, rate_back, loss and jitter."""
 
 import csv
+from collections.abc import Callable
 from pathlib import Path
 
 from inputs import limits
@@ -10,7 +11,7 @@ from inputs.formats import Fit
 from inputs.grid import Matrix, first_rows
 from inputs.table import Table, find_header
 from inputs.textfile import TextFile
-from inputs.units import format_rate, format_time
+from inputs.units import format_loss, format_rate, format_time
 from topos.files.draft import Draft, FileOptions
 from topos.files.links import VALUES, Links
 from topos.topology import Topology
@@ -19,6 +20,11 @@ KEYS = ("rate_unit", "delay_unit", "reverse")
 _ENDS = ("a", "b")
 _COLUMNS = {"a": Column(aliases=SOURCE), "b": Column(aliases=TARGET), **VALUES}
 _EXPORTED = ["a", "b", "rate", "delay", "queue"]
+_EXTRAS: dict[str, Callable[[float], str]] = {
+    "rate_back": format_rate,
+    "loss": format_loss,
+    "jitter": format_time,
+}
 
 
 def fit(file: TextFile) -> Fit:
@@ -39,21 +45,23 @@ def read(file: TextFile, options: FileOptions) -> Draft:
     table, links = Table(file, _COLUMNS, _ENDS), Links(file, options)
     if "rate" not in table and not options.rate:
         raise InputError("the header lacks the column rate; add it, or give one for all, as in ,rate=1G")
-    exported = table.header.headings == _EXPORTED
+    exported = table.header.headings[: len(_EXPORTED)] == _EXPORTED
     for row in table:
         if "rate" not in row and not options.rate:
             raise InputError("rate is empty")
-        exported &= len(row) == len(_EXPORTED) and not is_bare(row["rate"]) and not is_bare(row["delay"])
+        exported &= row.keys() >= {*_EXPORTED} and not is_bare(row["rate"]) and not is_bare(row["delay"])
         links.add(links.named_node(row.pop("a")), links.named_node(row.pop("b")), row)
     # Our own exports list every link once, whichever way round, and that shows in the hosts' links.
-    hosts = links.draft.hosts
-    exported &= 0 < len(hosts) == sum(not hosts.isdisjoint(cable[:2]) for cable in links.draft.cables)
+    ends = {cable[:2] for cable in links.draft.cables if not links.draft.hosts.isdisjoint(cable[:2])}
+    exported &= bool(ends) and not any((b, a) in ends for a, b in ends)
     return links.finish(directed=False if exported else None)
 
 
 def write_link_list(topology: Topology, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_EXPORTED)
-        for a, b, rate, delay, queue in topology.cables:
-            writer.writerow([a, b, format_rate(rate), format_time(delay), queue])
+        extras = [name for name in _EXTRAS if any(name in cable.extras for cable in topology.cables)]
+        writer.writerow([*_EXPORTED, *extras])
+        for c in topology.cables:
+            cells = (_EXTRAS[name](c.extras[name]) if name in c.extras else "" for name in extras)
+            writer.writerow([c.a, c.b, format_rate(c.rate), format_time(c.delay), c.queue, *cells])

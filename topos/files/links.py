@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import Any
 
 from inputs import units
 from inputs.columns import Column, check_bare_rate, column_name, is_bare, read_heading, with_unit
@@ -16,14 +17,21 @@ VALUES = {
     "rate": Column("rate", ("bw", "bandwidth", "capacity", "speed")),
     "delay": Column("time", ("latency",)),
     "queue": Column("packets", ("max_queue_size", "queue_size")),
+    "rate_back": Column("rate"),
+    "loss": Column("loss", ("packet_loss",)),
+    "jitter": Column("time"),
 }
-_PARSERS: dict[str, Callable[[str], object]] = {
+_PARSERS: dict[str, Callable[[str], Any]] = {
     "rate": lambda text: Range.parse(text, units.parse_rate),
     "delay": lambda text: Range.parse(text, units.parse_time),
     "queue": units.parse_packets,
+    "rate_back": lambda text: Range.parse(text, units.parse_rate),
+    "loss": units.parse_loss,
+    "jitter": units.parse_time,
 }
+_UNIT_OF = {"rate_back": "rate", "jitter": "delay"}
 _PREFERRED = [spelling for name, column in VALUES.items() for spelling in (name, *column.aliases)]
-_USUAL_UNITS = {"rate": "Mb/s", "delay": "seconds"}
+_USUAL_UNITS = {"rate": "Mb/s", "delay": "seconds", "loss": "a percentage"}
 
 
 @lru_cache(maxsize=1000)
@@ -54,12 +62,16 @@ class Links:
         return node
 
     def _parsed(self, name: str, text: str) -> object:
-        if name == "rate":
+        if (kind := _UNIT_OF.get(name, name)) == "rate":
             check_bare_rate(text)
         value = _PARSERS[name](text)
-        if isinstance(value, Range) and value.high and is_bare(text):
-            self._bare[name] = None
-            if name == "delay" and value.high >= 1:
+        if (
+            kind in _USUAL_UNITS
+            and is_bare(text)
+            and (top := value.high if isinstance(value, Range) else value)
+        ):
+            self._bare[kind] = None
+            if kind == "delay" and top >= 1:
                 raise InputError(
                     f"{text} has no unit, and would be seconds; write {text}ms, or add ,delay_unit=ms"
                 )
@@ -75,7 +87,9 @@ class Links:
                 self._unused[key] = None
                 continue
             try:
-                values[name] = self._parsed(name, with_unit(text, unit or self._units.get(name) or ""))
+                values[name] = self._parsed(
+                    name, with_unit(text, unit or self._units.get(_UNIT_OF.get(name, name)) or "")
+                )
             except InputError as error:
                 link = "" if self.file.line else f"link {a} - {b}: "
                 raise InputError(f"{link}{name}: {error}") from None
@@ -115,22 +129,24 @@ class Links:
                     f"{self._where(*(unequal or pairs)[0])} is listed both ways, {doubt}; "
                     "add ,reverse=merge if that is one link, or ,reverse=parallel if two"
                 )
-        self.draft.cables = cables
+        backs = {id(arc): back.rate for arc, back in pairs if arc.rate and back.rate != arc.rate}
+        self.draft.cables = [c._replace(rate_back=backs[id(c)]) if id(c) in backs else c for c in cables]
         if pairs:
             self.file.note(f"{len(pairs)} link(s) listed once per direction are one two-way link each")
         if lone and directed:
             self.file.note(f"{len(lone)} link(s) have no reverse, and are two-way all the same")
-        if unequal:
-            self.file.note(f"{len(unequal)} link(s) differ by direction, and get the values listed first")
+        if others := sum(arc.values[1:] != back.values[1:] for arc, back in unequal):
+            self.file.note(
+                f"{others} link(s) differ by direction in more than rate, and get the values listed first"
+            )
 
     def finish(self, directed: bool | None = None) -> Draft:
         """`directed` is None where the format does not say whether a link is listed once or per direction."""
         self.file.line = 0
         self._settle_directions(directed)
         for name in self._bare:
-            self.file.note(
-                f"a {name} without a unit is read as {_USUAL_UNITS[name]}; {name}_unit= names another"
-            )
+            other = f"; {name}_unit= names another" * (name in self._units)
+            self.file.note(f"a {name} without a unit is read as {_USUAL_UNITS[name]}{other}")
         if self._unused:
             self.file.note(f"ignored the links' {some(self._unused)}")
         return self.draft

@@ -14,6 +14,7 @@ from topos.topology import Topology
 from traffic.flows import Flows, check_flow_count
 
 _DEMAND_SECONDS = 5.0
+_VALUES = 7  # of a flow
 
 
 class FileOptions(Params):
@@ -41,7 +42,7 @@ class FlowDraft:
         self._assumed: dict[str, None] = {}
 
     def __len__(self) -> int:
-        return len(self._values) // 6
+        return len(self._values) // _VALUES
 
     def assume(self, text: str) -> None:
         self._assumed[text] = None
@@ -83,6 +84,7 @@ class FlowDraft:
         size: float = math.nan,
         duration: float = math.nan,
         rate: float = math.nan,
+        udp: bool = False,
     ) -> None:
         """A flow with neither size nor duration is a demand, and gets the file's `duration`."""
         if src == dst:
@@ -95,7 +97,7 @@ class FlowDraft:
             if math.isnan(size) and math.isnan(duration):
                 duration = self.demand_seconds
                 self.assume(f"flows with no end of their own last duration={format_time(duration)}")
-            self._values.extend((src, dst, start, max(size, 1), duration, rate))
+            self._values.extend((src, dst, start, max(size, 1), duration, rate, udp))
             check_flow_count(len(self))
 
     def finish(self) -> Flows:
@@ -106,7 +108,9 @@ class FlowDraft:
             self.file.note(text)
         for what, count in self.left_out.items():
             self.file.note(f"left out {count:,} flow(s) {what}")
-        src, dst, start, size, duration, rate = np.frombuffer(self._values).reshape(-1, 6).T
-        flows = Flows.of(src, dst, start=start, size=size, duration=duration, rate=rate, pinned=self.pinned)
+        src, dst, start, size, duration, rate, udp = np.frombuffer(self._values).reshape(-1, _VALUES).T
+        flows = Flows.of(
+            src, dst, start=start, size=size, duration=duration, rate=rate, udp=udp, pinned=self.pinned
+        )
         flows.notes = self.file.notes
         return flows

@@ -1,4 +1,4 @@
-"""A table with the columns src and dst, then size, duration or rate, and optionally start and path."""
+"""A table of src and dst, then size, duration or rate, and optionally start, path and protocol."""
 
 import csv
 import math
@@ -23,7 +23,7 @@ _EXPORTED = ["size", "duration", "start", "rate", "path", "links"]
 # A run's flows.csv reads back as a flow list; these are its measurements.
 _MEASURED = (
     *("flow", "group", "end_s", "throughput_mbps", "hops", "retransmits", "status", "setup_s", "timeout_s"),
-    *("moves", "model_end_s", "model_throughput_mbps"),
+    *("moves", "model_end_s", "model_throughput_mbps", "loss", "jitter_s"),
 )
 _COLUMNS = {
     "src": Column(aliases=SOURCE),
@@ -53,9 +53,11 @@ def fit(file: TextFile, topology: Topology) -> Fit:
 
 def _path(row: dict[str, str], src: str, dst: str, topology: Topology) -> tuple[int, ...]:
     switches = [topology.node(name, "switch") for name in row["path"].split()]
-    first, last = topology.edge_of[src], topology.edge_of[dst]
-    if (switches[0], switches[-1]) != (first, last) or len(set(switches)) != len(switches):
-        raise InputError(f"the path must list the switches from {first} to {last}, each once")
+    if not (topology.links_between(src, switches[0]) and topology.links_between(dst, switches[-1])) or len(
+        set(switches)
+    ) != len(switches):
+        ends = f"from {topology.edge_of[src]} to {topology.edge_of[dst]}"
+        raise InputError(f"the path must list the switches {ends}, each once")
     named = row.get("links", "").split()  # tells parallel links apart
     path = []
     for a, b in pairwise(switches):
@@ -91,14 +93,16 @@ def read(file: TextFile, draft: FlowDraft) -> None:
             values["size"] = values.pop("bytes")
         if ("size" in values) == ("duration" in values) and ("size" in values or "rate" not in values):
             raise InputError("a flow needs either a size or a duration")
-        if row.get("protocol", "tcp").lower() != "tcp":
-            raise InputError(f"the protocol is {row['protocol']}, and only TCP can be sent")
+        if (protocol := row.get("protocol", "tcp").lower()) not in ("tcp", "udp"):
+            raise InputError(f"the protocol is {row['protocol']}, and only TCP and UDP can be sent")
+        if protocol == "udp" and ("size" in values or "rate" not in values):
+            raise InputError("a UDP flow needs a rate, and a duration in place of a size")
         src, dst = draft.host(row["src"]), draft.host(row["dst"])
         if src == dst:
             raise InputError(f"{hosts[src]} sends to itself")
         if "path" in row:
             draft.pinned[len(draft)] = _path(row, hosts[src], hosts[dst], draft.topology)
-        draft.add(src, dst, **values)
+        draft.add(src, dst, udp=protocol == "udp", **values)
     if unused:
         file.note(f"ignored a run's measurements: {some(unused)}")
     if draft.pinned:
@@ -111,18 +115,20 @@ def write_flow_list(flows: Flows, topology: Topology, path: Path) -> None:
 
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["src", "dst", *_EXPORTED])
+        has_udp = bool(flows.udp.any())
+        writer.writerow(["src", "dst", *_EXPORTED, *["protocol"] * has_udp])
         for flow in range(len(flows)):
             src, route = topology.hosts[flows.src[flow]], flows.pinned.get(flow)
             writer.writerow(
                 [
-                    src,
-                    topology.hosts[flows.dst[flow]],
+                    topology.whole_host(src),
+                    topology.whole_host(topology.hosts[flows.dst[flow]]),
                     cell(flows.size[flow], "{:.0f}".format),
                     cell(flows.duration[flow], units.format_time),
                     units.format_time(flows.start[flow]),
                     cell(flows.rate[flow], units.format_rate),
                     "" if route is None else " ".join(topology.switches_on(topology.edge_of[src], route)),
                     " ".join(map(str, route or ())),
+                    *["udp" if flows.udp[flow] else "tcp"] * has_udp,
                 ]
             )

@@ -37,7 +37,9 @@ def read(file: TextFile, draft: FlowDraft) -> None:
     for line in file.lines():
         cells = line.partition("#")[0].lower().split()
         if len(cells) > 3 and cells[3] != "tcp":
-            raise InputError(f"the flow is {cells[3].upper()[:20]}, and only plain TCP flows can be played")
+            raise InputError(
+                f"the flow is {cells[3].upper()[:20]}, which has no rate here; only TCP flows can be played"
+            )
         if len(cells) != 12 or not {cells[8], cells[11]} <= {"random", "exact"}:
             raise InputError(
                 "a flow is SRC DST PORT TCP SEED START STOP BYTES random|exact REPEATS GAP random|exact"

@@ -52,4 +52,4 @@ def read(file: TextFile, draft: FlowDraft) -> None:
 
     for src, dst, text in matrix.cells(file):
         if amount := _amount(with_unit(text, draft.options.unit or "")):
-            draft.add(host(src), host(dst), **amount)
+            draft.add(host(src), host(dst), udp=False, **amount)

@@ -17,6 +17,11 @@ class OneToOne(Pattern):
 
     def generate(self, topology: Topology, rng: np.random.Generator) -> Flows:
         check_flow_count(self.flows)
+        if len(topology.edge_switches) < 2:
+            last = np.full(self.flows, len(topology.hosts) - 1)
+            flows = Flows.of(0 * last, last, size=self.size.draw(rng, self.flows))
+            flows.notes = ["one-to-one: all hosts share a switch, so the first sends to the last"]
+            return flows
         senders, *_, receivers = hosts_by_edge(topology, "one-to-one")
         turn = np.arange(self.flows)
         src, dst = senders[turn % len(senders)], receivers[(turn + turn // len(senders)) % len(receivers)]

@@ -1,6 +1,7 @@
 """What every traffic pattern shares."""
 
 from abc import abstractmethod
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,7 @@ class Pattern(Params):
     """A traffic pattern. The fields of a subclass are the keys of its spec."""
 
     rate: RateRange | None = None  # paces every flow
+    protocol: Literal["tcp", "udp"] | None = None
 
     @abstractmethod
     def generate(self, topology: Topology, rng: np.random.Generator) -> Flows:
@@ -25,6 +27,12 @@ class Pattern(Params):
         flows = self.generate(topology, random_stream(seed, "traffic"))
         if self.rate:
             flows.rate = np.round(self.rate.draw(random_stream(seed, "flow rates"), len(flows)))
+        if self.protocol == "udp":
+            if not self.rate or not flows.timed.all():
+                raise InputError(
+                    "protocol=udp needs timed flows and a rate, as in stride,protocol=udp,rate=20M"
+                )
+            flows.udp[:] = True
         return flows
 
 

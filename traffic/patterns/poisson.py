@@ -22,7 +22,7 @@ class Poisson(Pattern):
         check_flow_count(self.flows)
         notes: list[str] = []
         cdf = read_cdf(self.file, notes)
-        rates = np.array([topology.rates[topology.uplink[host]] for host in topology.hosts])
+        rates = np.array(topology.host_rates())
         per_second = self.load * rates.sum() * PAYLOAD_SHARE / (8 * max(cdf.mean, 1))
         gaps = rng.exponential(1 / per_second, self.flows)
         src = rng.choice(len(rates), self.flows, p=rates / rates.sum())

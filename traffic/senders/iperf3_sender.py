@@ -32,7 +32,7 @@ class Iperf3Sender:
     def step(self, clock: Callable[[], float]) -> float:
         """Start and collect what is due; returns when to be called again."""
         while self._waiting and self._waiting[0].start <= clock():
-            flow, src, dst, start, _, duration, rate, _ = self._waiting.popleft()
+            flow, src, dst, start, _, duration, rate, *_ = self._waiting.popleft()
             measured = Measured(flow, start=clock(), late=clock() - start)
             with inside(src.namespace):
                 self._running[flow] = (Client(src[1:], dst[1:], round(duration or 0), rate), measured)

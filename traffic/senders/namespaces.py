@@ -20,7 +20,7 @@ def checked(result: int, action: str) -> int:
     return result
 
 
-def open_namespace(pid: int | str = "self") -> int:
+def open_namespace(pid: int | str = "thread-self") -> int:
     return os.open(f"/proc/{pid}/ns/net", os.O_RDONLY)
 
 

@@ -30,7 +30,9 @@ def parse_result(text: str) -> Result:
             raise Iperf3Error(report["error"])
         received = report["end"]["sum_received"]
         result = Result(
-            int(received["bytes"]), float(received["seconds"]), int(report["end"]["sum_sent"]["retransmits"])
+            int(received["bytes"]),
+            float(received["seconds"]),
+            int(report["end"]["sum_sent"].get("retransmits", 0)),
         )
     except (ValueError, KeyError, TypeError):
         raise Iperf3Error(f"iperf3 gave no result: {text.strip()[-200:]!r}") from None
@@ -79,11 +81,18 @@ class Server(_Process):
 
 class Client(_Process):
     def __init__(
-        self, src: tuple[str, int], dst: tuple[str, int], seconds: int, rate: float | None = None
+        self,
+        src: tuple[str, int] | None,
+        dst: tuple[str, int],
+        seconds: int,
+        rate: float | None = None,
+        udp: bool = False,
     ) -> None:
-        pacing = ("--bitrate", round(rate)) if rate else ()
-        ends = ("--client", dst[0], "--port", dst[1], "--bind", src[0], "--cport", src[1])
-        super().__init__(*ends, "--time", seconds, "--length", _BLOCK_BYTES, *pacing)
+        # The kernel paces TCP, since under --bitrate iperf3 3.16 spins a core.
+        pacing = ("--bitrate" if udp else "--fq-rate", round(rate)) if rate else ()
+        kind = ("--udp",) if udp else ("--length", _BLOCK_BYTES)
+        own = ("--bind", src[0], "--cport", src[1]) if src else ("--connect-timeout", 5000)
+        super().__init__("--client", dst[0], "--port", dst[1], *own, "--time", seconds, *kind, *pacing)
 
     def result(self) -> Result:
         self.process.wait()

@@ -23,6 +23,7 @@ class Transfer(NamedTuple):
     duration: float | None = None
     rate: float | None = None  # payload bit/s
     give_up: float = math.inf  # when a failure leaves it no path
+    udp: bool = False
 
 
 @dataclass(slots=True)
@@ -38,3 +39,5 @@ class Measured:
     setup: float = math.nan  # the TCP handshake
     retransmits: float = math.nan
     timeout: float = math.nan  # lost to retransmission timeouts; the kernel tells from Linux 6.7 on
+    loss: float = math.nan  # of UDP: the share of its packets that never arrived
+    jitter: float = math.nan  # of UDP: the mean change of delay from one packet to the next

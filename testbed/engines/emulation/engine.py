@@ -3,7 +3,9 @@ import math
 import os
 import subprocess
 import sys
+from pathlib import Path
 
+from inputs import limits
 from testbed.engines.emulation.capacity import PROBE_LINKS, datapath_capacity
 from testbed.engines.emulation.launcher import NativeLauncher, in_namespaces, require_emulation
 from testbed.engines.emulation.load import peak_packet_hops
@@ -15,6 +17,7 @@ from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case
 
 _USABLE_SHARE = 0.5  # an overloaded datapath works in larger batches than one that keeps up
+_NEIGHBOUR_LIMIT = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")  # for the whole machine
 _PROBE = (
     "import json; from testbed.engines.sandbox.inside import ovs, shaping;"
     "print(json.dumps([ovs.has_kernel_datapath(), *map(shaping.has_qdisc, ('htb', 'netem', 'red'))]))"
@@ -48,13 +51,24 @@ class Emulation(SandboxEngine):
             return Readiness(False, f"this kernel cannot limit rates (no sch_htb); {mend}")
         facts = [
             "kernel datapath" if kernel_datapath else "userspace datapath (slower: no Open vSwitch module)",
-            "link delays work" if netem else "no netem, so `delay` needs --engine virtual",
+            "delay, loss and jitter work"
+            if netem
+            else "no netem, so delay, loss and jitter need --engine virtual",
             "ECN marking works" if red else "no RED, so `--cc dctcp` needs --engine virtual",
         ]
         return Readiness(True, "; ".join(facts))
 
     def authorise(self) -> None:
         require_emulation()
+
+    def check(self, case: Case) -> None:
+        super().check(case)
+        if case.app and _NEIGHBOUR_LIMIT.exists():
+            pairs = {
+                frozenset(pair) for pair in zip(case.flows.src.tolist(), case.flows.dst.tolist(), strict=True)
+            }
+            what = "ARP entries under an app (net.ipv4.neigh.default.gc_thresh3; --engine virtual takes more)"
+            limits.check_limit(2 * len(pairs), int(_NEIGHBOUR_LIMIT.read_text()), what)
 
     def least_scale(self, case: Case, watcher: Watcher) -> float:
         if not len(case.flows):

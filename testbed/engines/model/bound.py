@@ -28,9 +28,9 @@ def lower_bound(case: Case) -> Bound | None:
         return None
     network = Network(topology)
     bits = 8 * flows.size / PAYLOAD_SHARE
-    host_rates = np.array([network.host_rate(host) for host in topology.hosts])
     at_hosts = max(
-        (np.bincount(end, bits, len(host_rates)) / host_rates).max() for end in (flows.src, flows.dst)
+        (np.bincount(end, bits, len(topology.hosts)) / topology.host_rates(way)).max()
+        for way, end in enumerate((flows.src, flows.dst))
     )
     demands: Demands = defaultdict(dict)
     for group in case.groups:
@@ -59,16 +59,12 @@ def _cut_bound(network: Network, demands: Demands) -> float:
     for dst, sources in demands.items():
         matrix[[index[src] for src in sources], index[dst]] = list(sources.values())
     for side in [*({edge} for edge in index), *pods.values()]:
-        rates = [
-            network.rate[k]
-            for s in sorted(side)
-            for k in network.links_from(s)
-            if network.head[k] not in side
-        ]
+        out = [k for s in sorted(side) for k in network.links_from(s) if network.head[k] not in side]
         inside = np.array([edge in side for edge in index])
-        if rates:
-            crossing = max(matrix[inside][:, ~inside].sum(), matrix[:, inside][~inside].sum())
-            longest = max(longest, crossing / sum(rates))
+        for way, crossing in enumerate(
+            (matrix[inside][:, ~inside], matrix[:, inside][~inside]) if out else ()
+        ):
+            longest = max(longest, crossing.sum() / sum(network.rate[link ^ way] for link in out))
     return longest
 
 

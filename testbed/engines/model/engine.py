@@ -1,3 +1,4 @@
+from inputs.errors import InputError
 from testbed.engines.engine import Engine
 from testbed.engines.model.simulation import run_model
 from testbed.engines.outcome import Outcome
@@ -5,10 +6,27 @@ from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case
 
 
+def refuse_unmodelled(case: Case) -> None:
+    cables = case.topology.cables
+    lacking = {
+        "switches for an app to control": case.app,
+        "packets to lose": any(each.loss for each in cables) or any(each.loss for each in case.changes),
+        "packets to jitter": any(cable.jitter for cable in cables),
+        "packets to capture": case.captured,
+        "UDP": case.flows.udp.any(),
+    }
+    if what := next((what for what, needed in lacking.items() if needed), None):
+        raise InputError(f"the model has no {what}; use --engine auto")
+
+
 class Model(Engine):
     """Max-min fair flows. Runs anywhere."""
 
     measures = "the flow model, without TCP"
+
+    def check(self, case: Case) -> None:
+        refuse_unmodelled(case)
+        super().check(case)
 
     def run(self, case: Case, watcher: Watcher) -> Outcome:
         return run_model(case, lambda share: watcher.progress("modelling", share))

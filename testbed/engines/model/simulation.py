@@ -37,6 +37,8 @@ class Simulation:
         self._first_links, self._last_links = uplinks[flows.src].tolist(), (uplinks[flows.dst] ^ 1).tolist()
         self._paths: list[Path | None] = [None] * len(flows)
         self._finished = np.zeros(len(flows), dtype=bool)
+        self._round_trips = np.zeros(len(flows))
+        self._has_delays = any(router.network.delay) or any(change.delay for change in case.changes)
         alone = starts + np.where(flows.timed, flows.duration, self.sizes / flows.ceilings(topology))
         self._sample_gap = float(alone.max()) / _SAMPLES
 
@@ -84,9 +86,17 @@ class Simulation:
             if done := fluid.advance(now, stop_when_idle=started == len(waiting)):
                 router.end(done)
                 self._finished[done] = True
+                self._add_round_trips(done)
                 ended += len(done)
                 if ended == len(waiting):
                     return
+
+    def _add_round_trips(self, flows: list[int]) -> None:
+        """The last byte has to arrive, and the token has to come back."""
+        delay = self.router.network.delay
+        for flow in flows if self._has_delays else ():
+            links = (self._first_links[flow], *(self._paths[flow] or ()), self._last_links[flow])
+            self._round_trips[flow] = 2 * sum(delay[link] for link in links)
 
     def _send(self, flow: int, path: Path | None) -> None:
         self._paths[flow] = path
@@ -124,11 +134,7 @@ class Simulation:
         outcome.status[delivered] = statuses.OK
         outcome.end[self._finished] = ends[self._finished]
         outcome.bytes = np.where(delivered & ~flows.timed, flows.size, np.round(sent * PAYLOAD_SHARE / 8))
-        delay = self.router.network.delay
-        if any(delay):  # the last byte has to arrive, and the token has to come back
-            for flow in np.flatnonzero(delivered & ~flows.timed):
-                links = (self._first_links[flow], *(self._paths[flow] or ()), self._last_links[flow])
-                outcome.end[flow] += 2 * sum(delay[link] for link in links)
+        outcome.end[delivered & ~flows.timed] += self._round_trips[delivered & ~flows.timed]
         outcome.decisions = self.router.decisions()
         if not self._finished.all() and not outcome.interrupted:
             outcome.error = f"the timeout of {self.case.scenario.timeout:g} s passed"

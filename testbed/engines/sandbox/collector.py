@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from inputs.errors import InputError, RunError
-from testbed.engines.outcome import OK, Move, Outcome
+from testbed.engines.outcome import FAILED, OK, Move, Outcome
 from testbed.engines.sandbox.job import Job
 from testbed.engines.sandbox.messages import BYTES, DROPS, Sample
 
@@ -20,6 +20,7 @@ class Collector:
         self.late = np.zeros(len(job.case.flows))  # real seconds
         self.machine: dict[str, float] = {}
         self.releases_packets = True
+        self.uncaptured = 0  # packets
         self.error: InputError | RunError | None = None
         self.ended = False
         self.stage = "building the network"
@@ -38,6 +39,9 @@ class Collector:
             self.sampled_at = time.monotonic()
             if name == "started":
                 self.stage, self.started_at = "sending", self.sampled_at
+        elif name == "capture":
+            outcome.captures.setdefault(value[0], []).append(value[1])
+            self.uncaptured += value[2]
         elif name == "progress":
             self._clock, self._received = value
         elif name == "stage":
@@ -73,6 +77,7 @@ class Collector:
             )
             whole = measured.status == OK and sizes[flow] > 0  # shrinking its size may have rounded it
             outcome.bytes[flow] = sizes[flow] if whole else round(measured.bytes * scaling.bytes)
+            outcome.loss[flow], outcome.jitter[flow] = measured.loss, measured.jitter
             self.late[flow] = measured.late
 
     def _paths(self, when: float, seen: list[tuple[int, tuple[int, ...]]]) -> None:
@@ -94,6 +99,15 @@ class Collector:
         by_bytes = self._received / flows.size.sum()
         return by_bytes if self.job.virtual else min(by_time, by_bytes)  # a guest skips idle time
 
+    def _unrouted(self) -> str | None:
+        failed, app = self.outcome.status == FAILED, self.job.case.app
+        if not app or not failed.any():
+            return None
+        text = f"the app {app.name} did not route {failed.sum():,} of {len(failed):,} flows"
+        if exception := (self.outcome.controller or {}).get("commonest_exception"):
+            text += f"; its commonest exception was {exception}"
+        return f"{text}; if it was not ready after {app.wait:g} s, give it longer, as in ,wait=40s"
+
     def finish(self) -> Outcome:
         outcome, scaling, first = self.outcome, self.job.scaling, self.samples[0].queues
         # iperf3 opens a control connection first; its flow starts when the data connection is seen.
@@ -103,7 +117,7 @@ class Collector:
         outcome.sample_times = [sample.time / scaling.time for sample in self.samples]
         outcome.link_bytes = [(s.queues - first)[:, BYTES] * scaling.bytes for s in self.samples]
         outcome.link_drops = (self.samples[-1].queues - first)[:, DROPS].astype(float)
-        outcome.error = str(self.error) if self.error else None
+        outcome.error = str(self.error) if self.error else self._unrouted()
         outcome.timing = {
             "setup_wall_s": self.started_at - self.launched_at,
             "traffic_wall_s": self.sampled_at - self.started_at,

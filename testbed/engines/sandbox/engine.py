@@ -34,6 +34,7 @@ def _played_by_iperf3(case: Case, real_time: bool) -> np.ndarray:
     durations = flows.duration[flows.timed]
     obstacles = {
         "it cannot time sized flows": not len(durations),
+        "UDP flows are the agent's": bool(flows.udp.any()),
         "it counts durations in whole seconds": bool((durations != np.round(durations)).any()),
         "its control connection does not survive link events": bool(case.changes),
         f"it is limited to {MOST_OWN_PORTS} flows": len(durations) > MOST_OWN_PORTS,

@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from controllers.openflow.control import Scaling
-from controllers.openflow.wiring import TCP, FlowKey, Wiring
+from controllers.openflow.wiring import TCP, UDP, FlowKey, Wiring
 from inputs.units import FRAME_BYTES
 from testbed.engines.ports import flow_ports
 from testbed.scenario.case import Case
 
 MOST_SAMPLES = 200
+APP_LOG = "/run/app.log"  # at the prompt
 _TOKEN_SECONDS = 0.002
 _COUNTER_REFRESH = (0.1, 0.5)  # the least that Open vSwitch allows, and its default
 
@@ -68,10 +69,24 @@ class Job:
         given = self.case.scenario.timeout
         return given * self.scaling.time if given else 10 * self.expected + 300 + 100 * self.rto_min
 
+    @property
+    def longest_silence(self) -> float:
+        """Real seconds for which a packet may be under way, within reason."""
+        topology = self.case.topology
+        queued = max(
+            8 * FRAME_BYTES * c.queue * self.scale / min(c.rate, c.rate_back or c.rate)
+            for c in topology.cables
+        )
+        delay = max(
+            [*(c.delay + c.jitter for c in topology.cables), *(c.delay or 0 for c in self.case.changes)]
+        )
+        return 0.1 + min(2 * queued, 10) + delay * min(len(topology.switches) + 2, 20)
+
     def flow_keys(self) -> list[FlowKey]:
         flows, hosts, ip = self.case.flows, self.case.topology.hosts, self.wiring.ip
         src_port, dst_port = flow_ports(flows, len(hosts), self.case.scenario.seed)
-        columns = (flows.src.tolist(), flows.dst.tolist(), src_port.tolist(), dst_port.tolist())
-        return [
-            FlowKey(ip[hosts[a]], ip[hosts[b]], TCP, *ports) for a, b, *ports in zip(*columns, strict=True)
-        ]
+        columns = (
+            each.tolist()
+            for each in (flows.src, flows.dst, np.where(flows.udp, UDP, TCP), src_port, dst_port)
+        )
+        return [FlowKey(ip[hosts[a]], ip[hosts[b]], *rest) for a, b, *rest in zip(*columns, strict=True)]

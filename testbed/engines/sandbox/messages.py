@@ -8,6 +8,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 BYTES, PACKETS, DROPS, QUEUED_PACKETS, QUEUED_BYTES = range(5)  # the columns of a sample's queues
+CIRCLING = 3  # crossings of each link, beyond which an ARP packet is going round a loop
 _LENGTH = struct.Struct("!Q")
 
 Message = tuple[str, Any]

@@ -29,7 +29,7 @@ mount -n -t proc proc /proc && mount -n -t sysfs sysfs /sys && mount -n -t devpt
 mount -n -t hostfs -o ro,/dev/shm none /dev/shm
 echo 1000000000 1000000000 1000000000 >/proc/sys/net/ipv4/tcp_mem
 echo 100000 >/proc/sys/net/core/netdev_max_backlog
-echo 4000000 >/proc/sys/fs/file-max
+echo 4000000 | tee /proc/sys/net/ipv4/neigh/default/gc_thresh[23] >/proc/sys/fs/file-max
 sleep 11  # Open vSwitch starts no handler thread in the first 10 s of uptime
 exec env {environment} {command}
 """

@@ -4,11 +4,16 @@ import math
 import multiprocessing
 import os
 import select
+import shutil
 import signal
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from controllers.catalog import AnyPolicy
@@ -17,17 +22,20 @@ from controllers.openflow.control import Declared, Setting
 from controllers.openflow.planned import PlannedController
 from controllers.openflow.wiring import FlowKey
 from inputs.errors import RunError, portable
+from inputs.units import FRAME_BYTES
 from testbed.engines.outcome import Decisions
 from testbed.engines.sandbox.inside.ovs import CONTROLLER_PORT
-from testbed.engines.sandbox.job import Job
+from testbed.engines.sandbox.job import APP_LOG, Job
 from testbed.engines.sandbox.stopwatch import tsc_stopwatch
 from traffic.senders.agent import Agent
+from traffic.senders.datagrams import DatagramSender
 from traffic.senders.iperf3_sender import Iperf3Sender
 from traffic.senders.namespaces import libc
 from traffic.senders.transfer import Endpoint, Measured, Transfer
 
 _PR_SET_NAME = 15
 _REPORT_GAP = 0.02
+_MOST_COPIED, _COPIED_BYTES = 200, 200_000
 _VIRTUAL_SEND_BUFFER = 2 << 20  # system calls are what is slow in the guest
 
 
@@ -100,6 +108,45 @@ def run_controller(job: Job, policy: AnyPolicy, keys: Sequence[FlowKey], connect
         application.post(partial(controller.command, *connection.recv()))
 
 
+def _enter_scratch_folder(folders: Iterable[str]) -> None:
+    """Apps read and write files where they run. The user's folders stay as they are."""
+    scratch = Path(tempfile.mkdtemp())
+    for entry in (entry for folder in folders for entry in islice(Path(folder).glob("*"), _MOST_COPIED)):
+        with suppress(OSError):
+            if not (copy := scratch / entry.name).exists():
+                small = entry.is_file() and entry.stat().st_size < _COPIED_BYTES
+                shutil.copyfile(entry, copy) if small else copy.symlink_to(entry)
+    os.chdir(scratch)
+
+
+def run_app(job: Job, connection: Connection) -> None:
+    from controllers.apps.manager import RunningApp
+
+    def fail(error: Exception) -> None:
+        connection.send(("error", portable(error, "the app")))
+        os._exit(1)
+
+    own, topology = job.case.app, job.case.topology
+    assert own is not None
+    _enter_scratch_folder([job.folder, os.path.dirname(own.program.main.path)])
+    if job.shell:
+        log = os.open(APP_LOG, os.O_WRONLY | os.O_CREAT)
+        os.dup2(log, 1)
+        os.dup2(log, 2)
+    running = RunningApp(
+        own, "127.0.0.1", CONTROLLER_PORT, job.case.scenario.seed, None if job.shell else fail
+    )
+    connection.send(("listening", None))
+    connection.recv()
+    running.await_network(len(topology.switches), sum(map(len, topology.switch_links_from.values())))
+    connection.send(("ready", None))
+    while connection.recv()[0] != "finish":
+        pass
+    cpu = None if job.virtual else time.process_time()
+    connection.send(("finished", (running.measurements() | {"cpu_s": cpu}, Decisions())))
+    signal.pause()
+
+
 def _transfers(job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int]) -> list[Transfer]:
     flows, hosts, scaling = job.case.flows, job.case.topology.hosts, job.scaling
     transfers = []
@@ -114,6 +161,7 @@ def _transfers(job: Job, keys: Sequence[FlowKey], namespaces: Mapping[str, int])
             None if math.isnan(duration) else duration,
             None if math.isnan(rate) else rate / job.scale,
             job.case.cut_times.item(flow) * scaling.time,
+            flows.udp.item(flow),
         )
         transfers.append(transfer)
     return transfers
@@ -129,7 +177,8 @@ def run_agent(
 
     transfers = _transfers(job, keys, namespaces)
     iperf3 = Iperf3Sender([t for t in transfers if job.by_iperf3[t.flow]], note)
-    own = [t for t in transfers if not job.by_iperf3[t.flow]]
+    datagrams = DatagramSender([t for t in transfers if t.udp], note, FRAME_BYTES, job.longest_silence)
+    own = [t for t in transfers if not job.by_iperf3[t.flow] and not t.udp]
     agent = Agent(own, note, _VIRTUAL_SEND_BUFFER * job.virtual)
     connection.recv()
     agent.connect_ahead()
@@ -142,8 +191,8 @@ def run_agent(
     # Often, since one virtual second of a large run takes half a minute.
     progress_gap = max(min(0.1, job.expected / 20), job.expected / 4000)
     while not agent.stopped:
-        wake = min(agent.step(), iperf3.step(agent.clock))
-        if agent.done and iperf3.done:
+        wake = min(agent.step(), iperf3.step(agent.clock), datagrams.step(agent.clock))
+        if agent.done and iperf3.done and datagrams.done:
             break
         now = agent.clock()
         if news and next_report <= now:
@@ -154,6 +203,7 @@ def run_agent(
             connection.send(("progress", (now, agent.received)))
             next_progress = now + progress_gap
         agent.poll(min(wake, next_report if news else math.inf) - agent.clock())
+    datagrams.stop(agent.clock())
     connection.send(("flows", list(news.values())))
     connection.send(("finished", agent.congestion_control))
     signal.pause()

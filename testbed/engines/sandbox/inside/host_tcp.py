@@ -6,7 +6,7 @@ from traffic.senders.transfer import LONGEST_RTO
 # A real host's queue is far longer than a switch's. It holds its sockets back, and drops nothing.
 HOST_QUEUE = 1_000_000
 
-SYSCTLS = {
+_SYSCTLS = {
     "ipv4/tcp_no_metrics_save": 1,
     "core/somaxconn": 65535,
     "ipv4/tcp_max_syn_backlog": 65535,
@@ -18,6 +18,18 @@ SYSCTLS = {
     "ipv4/tcp_syn_retries": 127,
     "ipv4/tcp_synack_retries": 30,
 }
+
+
+# An app may never route a flow. Then it fails after half a minute's handshakes, or 100 s of silence.
+_UNDER_AN_APP = {"ipv4/tcp_syn_retries": 4, "ipv4/tcp_retries2": 8}
+# For a host with several links at the prompt: it uses the first that is up, and hears on all.
+_AT_THE_PROMPT = {"ipv4/conf/all/ignore_routes_with_linkdown": 1, "ipv4/conf/all/rp_filter": 0}
+
+
+def sysctls(job: Job) -> dict[str, int]:
+    impatient = job.case.app and not any(change.up for change in job.case.changes)
+    several = job.shell and job.case.topology.joined
+    return _SYSCTLS | (_UNDER_AN_APP if impatient else {}) | (_AT_THE_PROMPT if several else {})
 
 
 def route_options(job: Job) -> str:

@@ -13,17 +13,17 @@ from mininet.link import Intf, Link
 from mininet.net import Mininet
 from mininet.node import Host, OVSSwitch
 
-from controllers.network import LinkChange
-from controllers.openflow.wiring import GATEWAY_IP, GATEWAY_MAC
+from controllers.openflow.wiring import GATEWAY_IP, GATEWAY_MAC, Wiring
 from inputs.errors import InputError
 from testbed.engines.sandbox.inside import host_tcp, shaping
+from testbed.engines.sandbox.inside.links import Links
 from testbed.engines.sandbox.inside.ovs import OpenVSwitch
 from testbed.engines.sandbox.job import Job
 from testbed.engines.sandbox.programs import call
-from topos.topology import Topology
 from traffic.senders.namespaces import inside, new_namespace, open_namespace
 
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
+_NAME_LETTERS = 15
 
 
 class _Host(Host):
@@ -74,16 +74,22 @@ class _Link(Link):
         pass
 
 
-def system_names(topology: Topology) -> dict[str, str]:
+def system_names(wiring: Wiring) -> dict[str, str]:
     """Names for ip, tc and ovs. Unless all of a kind are short and plain, they are numbered instead."""
-    names: dict[str, str] = {}
-    for nodes, prefix, plain in (
-        (topology.hosts, "h", r"h\d{1,5}"),
-        (topology.switches, "s", r"(?!h\d)[a-z]{1,2}\d{1,4}"),
-    ):
-        keep = all(re.fullmatch(plain, node, re.ASCII) for node in nodes)
-        names |= {node: node if keep else f"{prefix}{number}" for number, node in enumerate(nodes, 1)}
-    return names
+    topology = wiring.topology.whole
+
+    def is_plain(node: str) -> bool:
+        longest = f"{node}-eth{max((wiring.port[link] for link in topology.links_from[node]), default=0)}"
+        return bool(re.fullmatch(r"(?!lo$)[A-Za-z]\w*", node, re.ASCII)) and len(longest) <= _NAME_LETTERS
+
+    def named(nodes: list[str], prefix: str, keep: bool) -> dict[str, str]:
+        return {node: node if keep else f"{prefix}{number}" for number, node in enumerate(nodes, 1)}
+
+    kinds = (topology.hosts, "h"), (topology.switches, "s")
+    hosts, switches = (named(nodes, prefix, all(map(is_plain, nodes))) for nodes, prefix in kinds)
+    if {*hosts.values()} & {*switches.values()}:
+        hosts, switches = (named(nodes, prefix, False) for nodes, prefix in kinds)
+    return hosts | switches
 
 
 def _set_sysctls(values: dict[str, int]) -> None:
@@ -110,24 +116,27 @@ class EmulatedNetwork:
     def __init__(self, job: Job, ovs: OpenVSwitch) -> None:
         self.job, self.ovs, self.wiring = job, ovs, job.wiring
         self.topology = topology = job.case.topology
-        self.names = system_names(topology)
+        self.names = system_names(self.wiring)
         self.interfaces = [
-            f"{self.names[tail]}-eth{self.wiring.port[link]}" for link, tail in enumerate(topology.tail)
+            f"{self.names[tail]}-eth{self.wiring.port[link]}" for link, tail in enumerate(topology.whole.tail)
         ]
+        self.namespaces: dict[str, int] = {}
+        self.links = Links(job, self.interfaces, self.namespaces, ovs.kernel_datapath)
         self._check_kernel()
         _set_sysctls({})
         Mininet.inited = True  # its initialisation would change sysctls of the whole machine
         host = _HostWithShell if job.shell else _Host
         self.mininet = Mininet(host=host, switch=_Switch, link=_Link, intf=_Interface, controller=None)
         self._add_nodes_and_links()
-        self.namespaces = {name: self.mininet[self.names[name]].namespace for name in topology.hosts}
+        for name in topology.hosts:  # in a run, each further link of a host has a namespace to itself
+            shared = job.shell or name in self.names
+            node = self.mininet[self.names[topology.whole_host(name)]]
+            self.namespaces[name] = node.namespace if shared else new_namespace()
         self._make_interfaces()
         self._configure_hosts()
-        shaping.apply_shapes({self.interfaces[link]: self.shape(link) for link in self.switch_links()})
+        self.links.apply(self.switch_links())
 
     def _check_kernel(self) -> None:
-        if any(cable.delay for cable in self.topology.cables):
-            shaping.require_qdisc("netem", "delay")
         if self.job.case.scenario.cc == "dctcp":
             shaping.require_qdisc("red", "--cc dctcp")
         with socket.socket() as trial:
@@ -139,41 +148,27 @@ class EmulatedNetwork:
                 raise InputError(
                     f"this kernel lacks --cc {self.job.case.scenario.cc}; try --engine virtual"
                 ) from None
-        # On the kernel datapath a queued packet still counts against its sender's socket, which then
-        # never overflows a queue. Passing netem at the first switch releases the packet.
-        self.releases_packets = not self.ovs.kernel_datapath or shaping.has_qdisc("netem")
 
     def switch_links(self) -> list[int]:
         """The links that leave a switch: their interfaces are in the sandbox's own namespace."""
         return [link for link, tail in enumerate(self.topology.tail) if tail not in self.topology.uplink]
 
-    def shape(self, link: int, new_rate: float | None = None) -> shaping.Shape:
-        job, topology, cable = self.job, self.topology, self.topology.cables[link // 2]
-        rate, delay = (new_rate or cable.rate) / job.scale, cable.delay * job.scaling.time
-        # A delay would release a packet from its socket, which the host's queue could then not hold back. So
-        # a host link has its whole round trip on the way down.
-        if topology.tail[link] in topology.uplink:
-            return shaping.Shape(rate, 0, host_tcp.HOST_QUEUE, job.burst(rate))
-        delay *= 2 if topology.head[link] in topology.uplink else 1
-        releases = (
-            self.ovs.kernel_datapath and self.releases_packets and topology.tail[link] in topology.hosts_at
-        )
-        return shaping.Shape(
-            rate, delay, cable.queue, job.burst(rate), job.case.scenario.cc == "dctcp", releases
-        )
-
     def _add_nodes_and_links(self) -> None:
-        net, names, wiring = self.mininet, self.names, self.wiring
-        for host in self.topology.hosts:
+        net, names, wiring, whole = self.mininet, self.names, self.wiring, self.topology.whole
+        for host in whole.hosts:
             net.addHost(names[host], ip=wiring.ip[host], mac=wiring.mac[host])
         for switch, dpid in wiring.dpid.items():
             net.addSwitch(names[switch], dpid=f"{dpid:016x}")
-        for index, cable in enumerate(self.topology.cables):
+        for index, cable in enumerate(whole.cables):
             net.addLink(names[cable.a], names[cable.b], wiring.port[2 * index], wiring.port[2 * index + 1])
-        for host in self.topology.hosts:
-            interface = net[names[host]].defaultIntf()
+        for host, link in self.topology.uplink.items():
+            interface = self.mininet_interface(link)
             interface.ip, interface.prefixLen, interface.mac = wiring.ip[host], 32, wiring.mac[host]
         net.built = True
+
+    def mininet_interface(self, link: int) -> Intf:
+        cable = self.mininet.links[link // 2]
+        return cable.intf2 if link % 2 else cable.intf1
 
     def _make_interfaces(self) -> None:
         def end(link: int) -> str:
@@ -194,24 +189,32 @@ class EmulatedNetwork:
             lines=[*lines, *(f"link set {self.interfaces[link]} up" for link in self.switch_links())],
         )
 
+    def _routes(self, host: str, link: int) -> list[str]:
+        """Every host sends to one made-up gateway, so there is no ARP and one neighbour entry per host. Only
+        an app needs ARP, to learn where the hosts are."""
+        topology, device = self.topology, f"dev {self.interfaces[link]}"
+        way = device if self.job.case.app else f"via {GATEWAY_IP} {device} onlink"
+        first = topology.whole_host(host)
+        # At the prompt, a host's further links also lead to the hosts that its first cannot reach.
+        apart = self.job.shell and (part := topology.component_of)[host] != part[first]
+        beyond = [self.wiring.ip[other] for other in topology.hosts if apart and part[other] == part[host]]
+        options = f"metric {self.wiring.port[link]} {host_tcp.route_options(self.job)}"
+        return [
+            f"neighbour add {GATEWAY_IP} lladdr {GATEWAY_MAC} {device} nud permanent",
+            *(f"route add {far} {way} {options}" for far in ("default", *beyond)),
+        ]
+
     def _configure_hosts(self) -> None:
-        """Every host sends to one made-up gateway, so there is no ARP and one neighbour entry per host."""
-        route_options = host_tcp.route_options(self.job)
         for host, link in self.topology.uplink.items():
             interface = self.interfaces[link]
             with inside(self.namespaces[host]):
-                _set_sysctls(host_tcp.SYSCTLS)
+                _set_sysctls(host_tcp.sysctls(self.job))
                 if not self.ovs.kernel_datapath:
                     _compute_checksums_in_software(interface)
-                lines = [
-                    "link set lo up",
-                    f"address add {self.wiring.ip[host]}/32 dev {interface}",
-                    f"link set {interface} up",
-                    f"neighbour add {GATEWAY_IP} lladdr {GATEWAY_MAC} dev {interface} nud permanent",
-                    f"route add default via {GATEWAY_IP} dev {interface} onlink {route_options}",
-                ]
+                address = f"address add {self.wiring.ip[host]}/32 dev {interface}"
+                lines = ["link set lo up", address, f"link set {interface} up", *self._routes(host, link)]
                 call("ip", "-batch", "-", lines=lines)
-                shaping.apply_shapes({interface: self.shape(link)})
+                self.links.apply([link])
 
     def start_switches(self, table_size: int | None, counter_refresh: float | None) -> None:
         bridges = {
@@ -228,24 +231,6 @@ class EmulatedNetwork:
         for link, tail in enumerate(self.topology.tail):
             links.setdefault(self.namespaces.get(tail), {})[self.interfaces[link]] = link
         return links
-
-    def change(self, change: LinkChange) -> None:
-        if change.up is not None:
-            # A host's own end stays up, or it would lose its route.
-            ends = [
-                self.interfaces[link]
-                for link in change.links
-                if self.topology.tail[link] not in self.namespaces
-            ]
-            call(
-                "ip", "-batch", "-", lines=[f"link set {end} {'up' if change.up else 'down'}" for end in ends]
-            )
-        for link in change.links if change.rate else ():
-            shape = self.shape(link, change.rate)
-            with inside(self.namespaces.get(self.topology.tail[link])):
-                call(
-                    "tc", "-batch", "-", lines=[shaping.rate_command("change", self.interfaces[link], shape)]
-                )
 
     def interface_drops(self) -> int:
         """Packets that the kernel lost between the switches' interfaces."""

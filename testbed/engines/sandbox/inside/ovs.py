@@ -19,6 +19,11 @@ from traffic.senders.namespaces import checked, libc
 
 RUN_DIR = "/run/openvswitch"
 CONTROLLER_PORT = 6653
+_CONTROLLER = (
+    f'target="tcp:127.0.0.1:{CONTROLLER_PORT}" max_backoff=1000 connection_mode=out-of-band '
+    "inactivity_probe=0 controller_queue_size=512"
+)
+_VERSIONS = ",".join(f"OpenFlow1{minor}" for minor in (0, 2, 3, 4, 5))
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_MEMINFO = 32, 33, 55
 _PIDFD_GETFD = 438  # on every architecture
 _RECEIVE_BUFFER, _SEND_BUFFER = 2 << 20, 1 << 29
@@ -107,15 +112,24 @@ class OpenVSwitch:
             *commands,
             f"--id=@i{name} create Interface name={name} type=internal",
             f"--id=@p{name} create Port name={name} interfaces=@i{name}",
-            f'--id=@c{name} create Controller target="tcp:127.0.0.1:{CONTROLLER_PORT}" max_backoff=1000 '
-            "connection_mode=out-of-band inactivity_probe=0 controller_queue_size=512",
+            f"--id=@c{name} create Controller {_CONTROLLER}",
             f"--id=@b{name} create Bridge name={name} controller=@c{name} ports={members} "
-            f"fail_mode=secure protocols=OpenFlow10,OpenFlow13 other_config:datapath-id={dpid:016x} "
+            f"fail_mode=secure protocols={_VERSIONS} other_config:datapath-id={dpid:016x} "
             f"datapath_type={'system' if self.kernel_datapath else 'netdev'}"
             + f" flow_tables:{MULTIPATH}=@table"
             * limited,
             f"add Open_vSwitch . bridges @b{name}",
         ]
+
+    def set_running(self, bridge: str, running: bool) -> None:
+        """A stopped bridge has no controller and no rules."""
+        call("ovs-vsctl", "del-controller", bridge)
+        call("ovs-ofctl", "del-flows", bridge)
+        if running:
+            call(
+                "ovs-vsctl",
+                *f"-- --id=@c create Controller {_CONTROLLER} -- set Bridge {bridge} controller=@c".split(),
+            )
 
     def widen_sockets(self) -> None:
         """The userspace datapath sends on one socket for all ports, so by default one full queue drops
@@ -124,6 +138,7 @@ class OpenVSwitch:
             return
         with open("/proc/net/packet") as table:
             packet_sockets = {f"socket:[{line.split()[-1]}]" for line in table}
+        packet_sockets -= {os.readlink(f"/proc/self/fd/{each.fileno()}") for each in self._sockets}
         handle = os.pidfd_open(self.pid)
         for path in glob.glob(f"/proc/{self.pid}/fd/*"):
             try:

@@ -21,22 +21,43 @@ class Shape(NamedTuple):
     burst: int
     ecn: bool = False
     releases: bool = False  # packets stop counting against their sender's socket here
+    loss: float = 0.0
+    jitter: float = 0.0
+    impaired_later: bool = False  # by an event, which cannot add a qdisc without resetting the counters
+
+    @property
+    def has_netem(self) -> bool:
+        return bool(self.delay or self.loss or self.jitter or self.releases or self.impaired_later)
 
 
-def rate_command(verb: str, interface: str, shape: Shape) -> str:
+def _rate_command(verb: str, interface: str, shape: Shape) -> str:
     bursts = f"burst {shape.burst} cburst {shape.burst} quantum {FRAME_BYTES}"
     return (
         f"class {verb} dev {interface} parent 1: classid 1:1 htb rate {max(8, round(shape.rate))}bit {bursts}"
     )
 
 
+def _netem_command(verb: str, interface: str, shape: Shape) -> str:
+    effects = f"delay {shape.delay * 1e6:.3f}us {shape.jitter * 1e6:.3f}us loss {100 * shape.loss:.9f}%"
+    # netem releases a packet if it has a delay or a rate. A boundless rate sets no timer.
+    effects += " rate 1000tbit" * (shape.releases and not shape.delay and not shape.jitter)
+    return f"qdisc {verb} dev {interface} root handle 9: netem {effects} limit 1000000"
+
+
+def change_shape(interface: str, shape: Shape) -> None:
+    """Keeps the queue and its counters."""
+    lines = [
+        _rate_command("change", interface, shape),
+        *[_netem_command("change", interface, shape)] * shape.has_netem,
+    ]
+    call("tc", "-batch", "-", lines=lines)
+
+
 def _commands(interface: str, shape: Shape) -> list[str]:
     """Delay comes first, so that packets in flight do not take up the queue."""
     commands, parent = [], "root"
-    if shape.delay or shape.releases:
-        # netem releases a packet if it has a delay or a rate. A boundless rate sets no timer.
-        effect = f"delay {shape.delay * 1e6:.3f}us" if shape.delay else "rate 1000tbit"
-        commands.append(f"qdisc add dev {interface} root handle 9: netem {effect} limit 1000000")
+    if shape.has_netem:
+        commands.append(_netem_command("add", interface, shape))
         parent = "parent 9:1"
     queue = f"pfifo limit {shape.queue}"
     if shape.ecn:  # DCTCP's step: mark everything above a fifth of the queue
@@ -49,7 +70,7 @@ def _commands(interface: str, shape: Shape) -> list[str]:
     return [
         *commands,
         f"qdisc add dev {interface} {parent} handle 1: htb default 1",
-        rate_command("add", interface, shape),
+        _rate_command("add", interface, shape),
         f"qdisc add dev {interface} parent 1:1 handle 2: {queue}",
     ]
 
@@ -66,12 +87,14 @@ def apply_shapes(shapes: Mapping[str, Shape]) -> None:
     ]
     queues = dict(re.findall(r"qdisc (?:pfifo|red) 2: dev (\S+) .*?limit (\w+)", shown))
     delayed = set(re.findall(r"qdisc netem 9: dev (\S+) .*delay", shown))
+    lossy = set(re.findall(r"qdisc netem 9: dev (\S+) .*loss", shown))
     for index, (interface, shape) in enumerate(shapes.items()):
         rate_holds = len(rates) == len(shapes) and math.isclose(
             rates[index], shape.rate, rel_tol=0.002, abs_tol=1000
         )
         queue_holds = interface in queues and (shape.ecn or queues[interface] == f"{shape.queue}p")
-        if not (rate_holds and queue_holds and (interface in delayed) == bool(shape.delay)):
+        netem_holds = (interface in delayed, interface in lossy) == (bool(shape.delay), bool(shape.loss))
+        if not (rate_holds and queue_holds and netem_holds):
             raise RunError(f"tc did not shape {interface} as asked: {shape}")
 
 

@@ -5,7 +5,7 @@ import os
 import platform
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -16,16 +16,18 @@ import numpy as np
 from controllers.policy import PathPolicy
 from inputs.errors import RunError
 from testbed.engines.sandbox.inside import children
+from testbed.engines.sandbox.inside.capture import Capture
+from testbed.engines.sandbox.inside.floods import FloodWatch
 from testbed.engines.sandbox.inside.network import EmulatedNetwork
 from testbed.engines.sandbox.inside.ovs import OpenVSwitch
 from testbed.engines.sandbox.inside.queues import QueueReader
+from testbed.engines.sandbox.inside.taps import Tap
 from testbed.engines.sandbox.inside.tracer import Tracer
 from testbed.engines.sandbox.job import Job
 from testbed.engines.sandbox.messages import Sample
 from traffic.senders.transfer import Measured
 
 _LEAST_SAMPLE_GAP = 0.05
-_TRACER_GAP = 0.02
 _SAMPLES_PER_RULE_COUNT = 10
 _PATIENCE = 600.0  # for one step of the set-up
 _HEAD_START = 0.02
@@ -51,8 +53,8 @@ class Supervisor:
         self._heard: dict[tuple[str, str], Any] = {}
         self._unfinished = np.bincount(job.case.group_of + 1).tolist()[1:]
         self._ended_groups: list[int] = []
-        self._tracer: Tracer | None = None
-        self._tracer_rests_until = 0.0
+        self._taps: list[Tap] = []
+        self._floods: FloodWatch | None = None
 
     def clock(self) -> float:
         return time.monotonic() - self.origin
@@ -61,41 +63,60 @@ class Supervisor:
         job, policy = self.job, self.job.case.new_policy()
         self.keys = job.flow_keys()
         self.per_flow = isinstance(policy, PathPolicy)
-        self._moves_flows = bool(job.case.changes) or (self.per_flow and policy.interval is not None)
+        self._moves_flows = bool(job.case.changes or job.case.app) or (
+            self.per_flow and policy.interval is not None
+        )
         if job.virtual:  # imports take more or less of its time, as Python has cached them or not
             time.sleep((10**9 - time.monotonic_ns() % 10**9) / 1e9)
+        own = partial(children.run_controller, job, policy, self.keys)
         self.controller = children.Child(
-            "controller", partial(children.run_controller, job, policy, self.keys)
+            "controller", partial(children.run_app, job) if job.case.app else own
         )
         self._watched.append(self.controller)
         self.ovs = OpenVSwitch()
         self.network = EmulatedNetwork(job, self.ovs)
         limited = not isinstance(policy, PathPolicy) and policy.obeys_table_size
         self.emit("stage", "starting the switches")
-        refresh = job.counter_refresh(policy.interval) if self.per_flow else None
+        refresh = job.counter_refresh(policy.interval) if self.per_flow or job.case.app else None
+        self._open_taps()
+        if job.case.app:  # a switch that is refused once is slow to try again
+            self._await(self.controller, "listening")
         self.network.start_switches(job.case.scenario.table_size if limited else None, refresh)
-        self.emit("stage", "installing rules")
+        self.emit("stage", "waiting for the app" if job.case.app else "installing rules")
+        if job.case.app:
+            self.controller.send("switches started")
         self._await(self.controller, "ready")
         self.ovs.widen_sockets()
         datapath = "kernel" if self.ovs.kernel_datapath else "userspace"
         self.emit("environment", {"kernel": platform.release(), "datapath": datapath})
-        self.emit("releases packets", self.network.releases_packets)
+        self.emit("releases packets", self.network.links.release_packets)
+
+    def _open_taps(self) -> None:
+        network, topology, case = self.network, self.job.case.topology, self.job.case
+        for cable in case.captured:
+            at_switch = 2 * cable + (topology.tail[2 * cable] in topology.uplink)
+            self._taps.append(Capture(cable, network.interfaces[at_switch]))
+        if case.app and not self.job.shell:
+            facing_hosts = {network.interfaces[link ^ 1] for link in topology.uplink.values()}
+            self._floods = FloodWatch(facing_hosts, topology.summary()["switch_links"])
+            self._taps.append(self._floods)
 
     def run(self) -> None:
-        job, network, topology = self.job, self.network, self.job.case.topology
+        job, network = self.job, self.network
         link_into = {network.interfaces[link]: link ^ 1 for link in network.switch_links()}
-        last_switch = [topology.edge_of[topology.hosts[host]] for host in job.case.flows.dst.tolist()]
         self.emit("stage", "connecting")
         self.agent = children.Child("agent", partial(children.run_agent, job, self.keys, network.namespaces))
         self._watched.append(self.agent)
         # After the fork, or the agent's copy of the tracer's socket would keep its filter running.
-        self._tracer = Tracer(topology, link_into, self.keys, last_switch, follow=self._moves_flows)
+        self._taps.append(Tracer(job.case, link_into, self.keys, self._moves_flows, self.clock))
         self._queues = QueueReader(network.links_by_namespace())
         self.agent.send("connect")
-        if job.virtual and self.per_flow:
+        if job.virtual and (self.per_flow or job.case.app):
             self.ovs.pace_cache_checks()
         self._await(self.agent, "ready")
-        self._trace()
+        self._read(self._taps)
+        if job.case.app:  # the first packet may have been the traffic's own
+            self.ovs.widen_sockets()
         first = self._sample()._replace(time=0.0, until=0.0)
         lost, waited, ticks = self._lost(), self._switch_waited(), _cpu_ticks()
         self.origin = time.monotonic() + _HEAD_START
@@ -128,9 +149,9 @@ class Supervisor:
         while ("agent", "finished") not in self._heard and not self.should_stop():
             while changes and changes[0].time * job.scaling.time <= self.clock():
                 change = changes.popleft()
-                self.network.change(change)
-                if change.rate:
-                    self.controller.send("rate", change._replace(up=None))
+                self.network.links.change(change)
+                if change.rate or change.delay is not None:
+                    self.controller.send("reshaped", change._replace(up=None))
             if next_sample <= self.clock():
                 self.emit("sample", self._sample())
                 gap = max(gap, self.clock() / job.samples / 2)
@@ -154,6 +175,7 @@ class Supervisor:
         """Collect what each part still can give, whichever of them has died."""
         assert self.agent is not None
         agent, self._watched = self.agent, []
+        self._taps = [tap for tap in self._taps if tap is not self._floods]
 
         def finish(child: children.Child, value: float) -> Any:
             self._watched = [child]
@@ -162,7 +184,7 @@ class Supervisor:
             return self._await(child, "finished", patience=30, heed_stop=False)
 
         def machine() -> None:
-            self._trace()
+            self._read(self._taps)
             self.emit("sample", self._sample())
             stolen, wanted = (_cpu_ticks() - ticks).tolist()
             self.emit(
@@ -172,6 +194,7 @@ class Supervisor:
                     "switch_waited": self._switch_waited() - waited,
                     "stalled": self.stalled,
                     "stolen_share": stolen / max(wanted, 1),
+                    "arp_crossings": self._floods.crossings if self._floods else math.nan,
                 },
             )
 
@@ -188,12 +211,16 @@ class Supervisor:
     def _await(
         self, child: children.Child, name: str, patience: float = _PATIENCE, heed_stop: bool = True
     ) -> Any:
-        deadline = time.monotonic() + patience
+        app = self.job.case.app
+        deadline, sign_of_life = time.monotonic() + patience + (app.wait if app and heed_stop else 0), 0.0
         while (child.role, name) not in self._heard:
             if heed_stop and self.should_stop():
                 raise KeyboardInterrupt
             if time.monotonic() > deadline:
                 raise RunError(f"the {child.role} was not {name} after {patience:g} s")
+            if app and time.monotonic() > sign_of_life:  # or a guest that waits for it would seem hung
+                sign_of_life = time.monotonic() + 0.25
+                self.emit("idle", None)
             self._listen(0.25, check_switch=heed_stop)
         return self._heard[child.role, name]
 
@@ -201,15 +228,12 @@ class Supervisor:
         now = time.monotonic()
         timeout = min(max(timeout, 0.0), 1.0)
         sources: list[Any] = [child.connection for child in self._watched]
-        if self._tracer and now >= self._tracer_rests_until:
-            sources.append(self._tracer.socket)
-        elif self._tracer:
-            timeout = min(timeout, self._tracer_rests_until - now)
+        sources += [tap.socket for tap in self._taps if now >= tap.rests_until]
+        timeout = min([timeout, *(tap.rests_until - now for tap in self._taps if now < tap.rests_until)])
         ready = wait(sources, timeout)
         if (overslept := time.monotonic() - now - timeout) > 0.05 and self.clock() > 0:
             self.stalled += overslept
-        if self._tracer and self._tracer.socket in ready:
-            self._trace()
+        self._read(tap for tap in self._taps if tap.socket in ready)
         for child in self._watched:
             if child.connection in ready:
                 self._hear(child, check_switch)
@@ -233,6 +257,8 @@ class Supervisor:
 
     def _flows_reported(self, flows: list[Measured]) -> None:
         self.emit("flows", flows)
+        if ended := [self.keys[m.flow] for m in flows if not math.isnan(m.loss)] if self.per_flow else []:
+            self.controller.send("flows ended", ended)
         for measured in flows:
             group = self.job.case.group_of.item(measured.flow)
             if group >= 0 and not math.isnan(measured.end):
@@ -240,15 +266,14 @@ class Supervisor:
                 if not self._unfinished[group]:
                     self._ended_groups.append(group)
 
-    def _trace(self) -> None:
-        if self._tracer is None:
-            return
-        if seen := list(self._tracer.new_paths()):
-            self.emit("paths", (max(0.0, self.clock()), seen))
-        self._tracer_rests_until = time.monotonic() + _TRACER_GAP
-        if self._tracer.has_seen_all:  # its filter runs on every packet
-            self._tracer.socket.close()
-            self._tracer = None
+    def _read(self, taps: Iterable[Tap]) -> None:
+        for tap in list(taps):
+            if news := tap.read():
+                self.emit(*news)
+            tap.rests_until = time.monotonic() + tap.rest
+            if tap.is_done:  # its filter runs on every packet
+                tap.socket.close()
+                self._taps.remove(tap)
 
     def _sample(self) -> Sample:
         began, queues = self.clock(), self._queues.read()

@@ -1,76 +1,73 @@
 """Observes the paths that flows really take, by watching single packets arrive at switch after switch."""
 
-import ctypes
-import socket
-import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from controllers.network import Path
 from controllers.openflow import packets
-from controllers.openflow.wiring import FIRST_SOURCE_PORT, SOURCE_PORT_MASK, TCP, FlowKey
-from topos.topology import Topology
+from controllers.openflow.wiring import FIRST_SOURCE_PORT, SOURCE_PORT_MASK, TCP, UDP, FlowKey
+from testbed.engines.sandbox.inside import taps
+from testbed.engines.sandbox.inside.taps import DROP, IF_ANY_BIT, IF_EQUAL, KEEP, LOAD_BYTE, LOAD_HALF, NEXT
+from testbed.scenario.case import Case
 
-_ETH_P_ALL, _SOL_PACKET, _PACKET_IGNORE_OUTGOING = 3, 263, 23
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
 _SNAP_BYTES = 54
 _ONE_IN = 32  # packets of each flow, where flows can move
+_FIRST_DATAGRAMS = 3
 _MOST_PARTIAL = 200_000
-_LOAD_HALF, _LOAD_BYTE, _AND, _IF_EQUAL, _IF_ANY_BIT, _RETURN = 0x28, 0x30, 0x54, 0x15, 0x45, 0x06
 
 
-def _filter(follow: bool) -> bytes:
-    """Classic BPF: an experiment's SYNs and, to `follow` flows, packets whose IP id is a multiple of 32."""
-    program = [
-        (_LOAD_HALF, 0, 0, 12),
-        (_IF_EQUAL, 0, 10, packets.IPV4),
-        (_LOAD_BYTE, 0, 0, 23),
-        (_IF_EQUAL, 0, 8, TCP),
-        (_LOAD_HALF, 0, 0, 34),
-        (_AND, 0, 0, SOURCE_PORT_MASK),
-        (_IF_EQUAL, 0, 5, FIRST_SOURCE_PORT),
-        (_LOAD_BYTE, 0, 0, 47),
-        (_IF_ANY_BIT, 2, 0 if follow else 3, packets.SYN),
-        (_LOAD_HALF, 0, 0, 18),
-        (_IF_ANY_BIT, 1, 0, _ONE_IN - 1),
-        (_RETURN, 0, 0, _SNAP_BYTES),
-        (_RETURN, 0, 0, 0),
+def _filter(follow: bool, by_data: bool) -> list[taps.Step]:
+    """A flow's SYN or first datagrams and, to `follow` it, every 32nd packet. An app may flood the SYN or
+    carry it by hand, so there the packets that end a write stand in."""
+    return [
+        (LOAD_HALF, 12),
+        (IF_EQUAL, packets.IPV4, NEXT, DROP),
+        (LOAD_HALF, 34),
+        (taps.AND, SOURCE_PORT_MASK),
+        (IF_EQUAL, FIRST_SOURCE_PORT, NEXT, DROP),
+        (LOAD_BYTE, 23),
+        (IF_EQUAL, TCP, "tcp", NEXT),
+        (IF_EQUAL, UDP, NEXT, DROP),
+        (taps.LOAD_WORD, 42),
+        (taps.IF_ABOVE, _FIRST_DATAGRAMS, NEXT, KEEP),
+        (IF_ANY_BIT, _ONE_IN - 1, DROP, KEEP),
+        "tcp",
+        (LOAD_BYTE, 47),
+        (IF_ANY_BIT, packets.SYN, DROP if by_data else KEEP, NEXT if follow else DROP),
+        (IF_ANY_BIT, packets.PSH * by_data, KEEP, NEXT),
+        (LOAD_HALF, 18),
+        (IF_ANY_BIT, _ONE_IN - 1, DROP, KEEP),
     ]
-    return b"".join(struct.pack("HBBI", *instruction) for instruction in program)
 
 
-class Tracer:
+class Tracer(taps.Tap):
     def __init__(
         self,
-        topology: Topology,
+        case: Case,
         link_into: Mapping[str, int],
         keys: Sequence[FlowKey],
-        last_switch: Sequence[str],
         follow: bool,
+        clock: Callable[[], float],
     ) -> None:
         """`link_into` gives the link by which packets reach each interface."""
-        self._topology, self._link_into, self._last_switch = topology, link_into, last_switch
+        super().__init__(_filter(follow, by_data=case.app is not None), _SNAP_BYTES)
+        self._topology, self._link_into, self._clock = case.topology, link_into, clock
+        self._last_switch = [
+            case.topology.edge_of[case.topology.hosts[host]] for host in case.flows.dst.tolist()
+        ]
         self._flow_with = {key: flow for flow, key in enumerate(keys)}
-        self._partial: dict[tuple[int, bytes], list[int]] = {}
+        self._partial: dict[
+            tuple[int, bytes], dict[str, Path]
+        ] = {}  # by packet, its way to each switch so far
         self._paths: dict[int, Path] = {}
         self._follow = follow
-        self.socket = socket.socket(
-            socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.htons(_ETH_P_ALL)
-        )
-        program = ctypes.create_string_buffer(_filter(follow))
-        self.socket.setsockopt(
-            socket.SOL_SOCKET,
-            _SO_ATTACH_FILTER,
-            struct.pack("HP", len(program) // 8, ctypes.addressof(program)),
-        )
-        self.socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-        self.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 128 << 20)
 
-    @property
-    def has_seen_all(self) -> bool:
-        return not self._follow and len(self._paths) == len(self._flow_with)
+    def read(self) -> tuple[str, object] | None:
+        seen = list(self._new_paths())
+        self.is_done = not self._follow and len(self._paths) == len(self._flow_with)
+        return ("paths", (max(0.0, self._clock()), seen)) if seen else None
 
-    def new_paths(self) -> Iterator[tuple[int, Path]]:
-        """Flows seen on a complete path other than their last."""
+    def _new_paths(self) -> Iterator[tuple[int, Path]]:
+        """Flows seen on a whole path other than their last. Of a flooded packet, the first copy counts."""
         topology = self._topology
         while True:
             try:
@@ -82,15 +79,15 @@ class Tracer:
             if interface not in self._link_into or key not in self._flow_with or flags & packets.RST:
                 continue
             flow, link = self._flow_with[key], self._link_into[interface]
-            packet = (flow, frame[18:20])
-            if topology.tail[link] in topology.uplink:
-                self._partial[packet] = []
+            packet, tail, head = (flow, frame[18:20]), topology.tail[link], topology.head[link]
+            if tail in topology.uplink:
+                self._partial[packet] = {head: ()}
                 if len(self._partial) > _MOST_PARTIAL:  # dropped packets never complete
                     self._partial = dict(list(self._partial.items())[_MOST_PARTIAL // 2 :])
-            elif packet in self._partial:
-                self._partial[packet].append(link)
-            if topology.head[link] == self._last_switch[flow] and packet in self._partial:
-                path = tuple(self._partial.pop(packet))
+            elif tail in (ways := self._partial.get(packet, {})):
+                ways.setdefault(head, (*ways[tail], link))
+            if head == self._last_switch[flow] and head in self._partial.get(packet, ()):
+                path = self._partial.pop(packet)[head]
                 if self._paths.get(flow) != path:
                     self._paths[flow] = path
                     yield flow, path

@@ -4,12 +4,14 @@ docs/engines.md explains each sign and its limit.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from testbed.engines.outcome import OK, Outcome
 from testbed.engines.sandbox.collector import Collector
+from testbed.engines.sandbox.messages import CIRCLING
 from testbed.engines.sandbox.verdict.machine_signs import machine_signs
 from testbed.engines.sandbox.verdict.model_signs import explained, time_ratio
 from testbed.engines.sandbox.verdict.scale_signs import scale_signs
@@ -35,6 +37,8 @@ SIGNS = {
         0.25,
         "flow counters were up to {:.0%} of the policy's interval old; lengthen it to 0.4 real seconds",
     ),
+    "arp_crossings": (CIRCLING, "the app floods a loop: each ARP packet crossed each link {:.0f} times"),
+    "data_at_controller_share": (0.1, "the app carries data through the controller: {:.0%} of it went there"),
     "token_share": (0.1, "the links' spare tokens covered {:.0%} of the flows' time" + _SLOWER),
     "mistimed_share": (
         0.1,
@@ -69,6 +73,16 @@ def _routed_anew(run: Collector) -> int:
         return 0
     flows = run.job.case.flows
     return max(0, decisions - (len(flows) - len(flows.pinned)))
+
+
+def _app_notes(controller: dict[str, Any]) -> Iterator[str]:
+    """Apps that work do both."""
+    if count := controller.get("exceptions"):
+        yield f"the app raised {count:,} exception(s), most often {controller['commonest_exception']}"
+    if count := sum(
+        controller.get(key, {}).get("error", {}).get("count", 0) for key in ("messages", "setup_messages")
+    ):
+        yield f"the switches refused {count:,} of the app's messages"
 
 
 def _advice(run: Collector) -> dict[str, str]:
@@ -109,6 +123,13 @@ def judge(run: Collector, model: Outcome | None) -> dict[str, Any]:
             )
     if not run.machine:
         reasons.append("the run ended before the machine's counters were read")
+    if run.job.case.app and run.outcome.error:
+        reasons.append("the app did not bring the run to its end")
+    notes += _app_notes(run.outcome.controller or {})
+    if run.uncaptured:
+        notes.append(
+            f"the capture lacks {run.uncaptured:,} packets, which came too fast or after its first 3,000,000"
+        )
     if again := _routed_anew(run):
         notes.append(
             f"flows were routed anew {again:,} time(s), after a reset or a long silence; "

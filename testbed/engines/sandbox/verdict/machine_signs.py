@@ -69,5 +69,8 @@ def machine_signs(run: Collector) -> dict[str, float]:
         "unobserved_paths_share": unobserved / max(done.sum(), 1),
         "tcp_memory_share": max(sample.tcp_pages for sample in samples) / _tcp_page_limit(job),
         "counter_age_share": _counter_age(run),
+        "arp_crossings": run.machine.get("arp_crossings", math.nan),
+        "data_at_controller_share": (outcome.controller or {}).get("data_bytes", math.nan)
+        / max(outcome.bytes.sum() / job.scaling.bytes, 1),
         "packets_per_s": packets / duration,
     }

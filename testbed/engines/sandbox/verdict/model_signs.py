@@ -48,6 +48,11 @@ def explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, flo
     # The kernel does not count the wait for a loss probe, and an old one counts no timeouts at all.
     probes = np.minimum(outcome.retransmits, np.where(np.isnan(outcome.timeout), np.inf, 2))
     timeouts = np.fmax(outcome.timeout, probes * job.case.rto_min)
+    # What loss and jitter do to a flow is the scenario's own result, and the model has neither.
+    impaired = np.array([bool(cable.loss or cable.jitter) for cable in topology.cables]).repeat(2)
+    for change in job.case.changes:
+        impaired[list(change.links)] |= bool(change.loss)
+        crossing[list(change.links)] = np.maximum(crossing[list(change.links)], change.delay or 0)
     paths, total, explained = outcome.last_paths(), 0.0, 0.0
     chosen = np.flatnonzero(done)
     for flow in chosen[:: max(1, len(chosen) // 5000)]:
@@ -60,7 +65,9 @@ def explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, flo
         waiting = np.nan_to_num(timeouts[flow]) + 2 * windows * crossing[links].sum()
         at_model_pace = (model.end[flow] - start) * outcome.bytes[flow] / max(model.bytes[flow], 1)
         total += end - start
-        explained += min(end - start, max(on_full_link, at_model_pace) + waiting)
+        explained += min(
+            end - start, math.inf if impaired[links].any() else max(on_full_link, at_model_pace) + waiting
+        )
     return {
         "explained_share": explained / total,
         "timeout_share": outcome.timeout[done].sum() / (outcome.end - outcome.start)[done].sum(),

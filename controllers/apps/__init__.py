@@ -1,0 +1,1 @@
+"""Runs a user's Ryu or os-ken application, unchanged, as the controller."""

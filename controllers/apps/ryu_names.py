@@ -1,0 +1,58 @@
+"""Makes `ryu.X` the very module `os_ken.X`, and supplies the parts of Ryu that os-ken dropped."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+
+from os_ken import exception
+from os_ken.base import app_manager
+
+from inputs.program import Importer, Program
+
+_DROPPED = {"wsgi": "controllers.apps.wsgi", "simple_switch_13": "controllers.apps.learning_switch"}
+
+
+def _become(name: str, module: ModuleType) -> None:
+    sys.modules[module.__name__] = import_module(name)
+
+
+def _be_a_package(module: ModuleType) -> None:
+    module.__path__ = []
+
+
+def _filler(program: Program, name: str) -> Callable[[ModuleType], None] | None:
+    top, *rest = name.split(".")
+    if top not in ("ryu", "os_ken"):
+        return None
+    if rest[:1] == ["app"] and len(rest) > 1:
+        # Authors put their modules into Ryu's own folder, and import them from there.
+        if rest[-1] in program.modules:
+            return partial(_become, rest[-1])
+        if rest[-1] in _DROPPED:
+            return partial(_become, _DROPPED[rest[-1]])
+        if rest[-1] == Path(program.main.path).parent.name:
+            return _be_a_package
+    if top == "os_ken":
+        return None
+    if rest in ([], ["app"]):
+        return _be_a_package
+    with suppress(ImportError):
+        if find_spec(real := ".".join(["os_ken", *rest])):
+            return partial(_become, real)
+    return None
+
+
+def install(program: Program) -> list[str]:
+    """Returns a list that fills with the services that the app asks for as it loads."""
+    required: list[str] = []
+    app_manager.RyuApp, exception.RyuException = app_manager.OSKenApp, exception.OSKenException
+    app_manager.require_app = lambda name, api_style=False: required.append(name)
+    app_manager.utils.import_module = import_module  # os-ken's would take a folder of that name for the app
+    sys.meta_path.insert(0, Importer(partial(_filler, program)))
+    program.make_importable()
+    return required

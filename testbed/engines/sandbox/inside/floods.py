@@ -1,0 +1,40 @@
+"""Notices ARP packets that a user's app floods round a loop."""
+
+from collections.abc import Collection
+
+from controllers.openflow import packets
+from inputs.errors import RunError
+from testbed.engines.sandbox.inside.taps import DROP, IF_EQUAL, KEEP, LOAD_HALF, Tap
+from testbed.engines.sandbox.messages import CIRCLING
+
+_STORM_PACKETS = 10_000
+_MOST_AT_ONCE = 20_000
+
+
+class FloodWatch(Tap):
+    rest = 0.0  # on a virtual clock, a storm takes hardly any time
+
+    def __init__(self, from_hosts: Collection[str], switch_links: int) -> None:
+        """`from_hosts` are the interfaces that face one."""
+        super().__init__([(LOAD_HALF, 12), (IF_EQUAL, packets.ARP, KEEP, DROP)], 14)
+        self._from_hosts, self._links = from_hosts, max(1, switch_links)
+        self._sent = self._copies = 0
+
+    @property
+    def crossings(self) -> float:
+        """How often an ARP packet crossed each link. Without a loop, that is once at most."""
+        return self._copies / max(1, self._sent) / self._links
+
+    def read(self) -> None:
+        for _ in range(_MOST_AT_ONCE):
+            try:
+                interface = self.socket.recvfrom(14)[1][0]
+            except BlockingIOError:
+                break
+            self._sent += interface in self._from_hosts
+            self._copies += interface not in self._from_hosts
+        if self._copies > _STORM_PACKETS and self.crossings > CIRCLING:
+            raise RunError(
+                f"a broadcast storm: the app floods a loop, and {self._sent:,} ARP packet(s) from hosts "
+                f"became {self._copies:,} between switches; it needs a spanning tree, or a loop-free network"
+            )

@@ -1,0 +1,111 @@
+"""Makes this process harmless to run a script in: it starts no program, changes no file and never waits.
+
+That guards against what a script means to do in the ordinary way. It is no defence against hostile code.
+"""
+
+import builtins
+import io
+import os
+import random
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+_REFUSED = ("os.exec", "os.fork", "os.forkpty", "os.posix_spawn", "os.kill", "os.killpg", "subprocess.Popen")
+_REFUSED_ON_SOCKETS = ("socket.connect", "socket.bind", "socket.sendto", "socket.sendmsg")
+_CHANGING_FILES = ("remove", "unlink", "rmdir", "mkdir", "makedirs", "rename", "replace", "chmod", "chown")
+
+commands: list[str] = []  # that the script asked for
+
+
+def nothing(*_: object, **__: object) -> None:
+    pass
+
+
+def returning(value: object) -> Callable[..., Any]:
+    return lambda *_, **__: value
+
+
+def asked_for(*words: object) -> None:
+    flat = (part for word in words for part in (word if isinstance(word, list | tuple) else [word]))
+    commands.append(" ".join(map(str, flat)))
+
+
+class Process:
+    """Has already ended, with nothing to say."""
+
+    pid = returncode = 0
+    kill = terminate = send_signal = __exit__ = nothing
+    wait = poll = returning(0)
+
+    def __init__(self, args: object = (), *_: object, **options: object) -> None:
+        asked_for(args)
+        self.args = args
+        kind = io.StringIO if options.get("text") or options.get("universal_newlines") else io.BytesIO
+        self.stdin, self.stdout, self.stderr = kind(), kind(), kind()
+
+    def __enter__(self) -> "Process":
+        return self
+
+    def __class_getitem__(cls, item: object) -> type:
+        return cls
+
+    def communicate(self, *_: object, **__: object) -> tuple[Any, Any]:
+        return self.stdout.read(), self.stderr.read()
+
+
+def _refuse(event: str, arguments: tuple[Any, ...]) -> None:
+    if event in _REFUSED or event in _REFUSED_ON_SOCKETS:
+        raise PermissionError(f"{event} is not done while a script is read for its network")
+
+
+def disarm(on_sleep: Callable[[], None]) -> None:
+    real_open = builtins.open
+
+    def open_harmlessly(file: Any, mode: str = "r", *arguments: Any, **options: Any) -> Any:
+        writes = not isinstance(file, int) and set(mode) & set("wax+")
+        return real_open(
+            *((os.devnull, mode.replace("x", "w")) if writes else (file, mode)), *arguments, **options
+        )
+
+    stand_ins: dict[object, dict[str, object]] = {
+        builtins: {"open": open_harmlessly},
+        io: {"open": open_harmlessly},
+        subprocess: {"Popen": Process},
+        shutil: {"rmtree": nothing},
+        time: {"sleep": lambda _: on_sleep()},
+        os: {
+            "system": lambda command: Process(command).returncode,
+            "popen": lambda command, *_: Process(command, text=True).stdout,
+            **dict.fromkeys(("getuid", "geteuid"), returning(0)),
+            **dict.fromkeys(_CHANGING_FILES, nothing),
+        },
+    }
+    for module, values in stand_ins.items():
+        vars(module).update(values)
+    sys.addaudithook(_refuse)
+
+
+def seed_everything(seed: int) -> Callable[[], bool]:
+    """Whatever would come from the machine or the clock. Returns a check of whether any of it was used."""
+    entropy, real_seed, ticks = (
+        random.Random(f"entropy {seed}"),
+        random.Random.seed,
+        count(10**9 + seed % 10**9),
+    )
+
+    def seeded(self: random.Random, a: Any = None, version: int = 2) -> None:
+        real_seed(self, entropy.getrandbits(64) if a is None else a, version)
+
+    random.seed(seed)
+    shared = random.seed.__self__  # type: ignore[attr-defined]
+    random.Random.seed = seeded  # type: ignore[method-assign]
+    vars(random).update(seed=shared.seed, _urandom=entropy.randbytes)  # NumPy's entropy comes from there too
+    vars(os).update(urandom=entropy.randbytes)
+    vars(time).update(time=lambda: float(next(ticks)))
+    before = shared.getstate(), entropy.getstate()
+    return lambda: (shared.getstate(), entropy.getstate()) != before
