@@ -90,7 +90,7 @@ class Session:
 
     @property
     def has_network(self) -> bool:
-        return any(network.links or network.topo for network in self.recording.networks[-1:])
+        return any(network.switches or network.topo for network in self.recording.networks[-1:])
 
     def classes(self, base_module: str) -> dict[str, type]:
         return {

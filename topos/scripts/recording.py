@@ -158,7 +158,9 @@ class Recording:
         if not network.built and network.topo and not network.links:
             network.build()
         nodes = [*network.hosts, *network.switches]
-        interfaces = [each for link in network.links for each in (link.intf1, link.intf2)]
+        made_by_hand = (interface.link for node in nodes for interface in node.intfList() if interface.link)
+        links = dict.fromkeys([*network.links, *made_by_hand])
+        interfaces = [each for link in links for each in (link.intf1, link.intf2)]
         for host in network.hosts:  # a script that never builds has not handed its addresses out
             if (first := host.intfs and host.defaultIntf()) and not first.ip:
                 first.ip, first.mac = host.params.get("ip"), first.mac or host.params.get("mac")

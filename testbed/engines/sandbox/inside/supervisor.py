@@ -111,7 +111,7 @@ class Supervisor:
         self._taps.append(Tracer(job.case, link_into, self.keys, self._moves_flows, self.clock))
         self._queues = QueueReader(network.links_by_namespace())
         self.agent.send("connect")
-        if job.virtual and (self.per_flow or job.case.app):
+        if job.virtual and self.per_flow:
             self.ovs.pace_cache_checks()
         self._await(self.agent, "ready")
         self._read(self._taps)
