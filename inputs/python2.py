@@ -10,7 +10,7 @@ from numbers import Integral
 from typing import Any
 
 _SIGNS = re.compile(
-    r"\A#!.*python2|^[^#\n]*(?:\b(?:xrange|raw_input)\(|\.(?:has_key|iteritems|itervalues|iterkeys)\("
+    r"\A#!.*python2|^[^#\n]*(?:\b(?:xrange|raw_input|(?<!\.)buffer)\(|\.(?:has_key|iteritems|itervalues|iterkeys)\("
     r"|\.(?:keys|values|items)\(\)\[|\bsys\.maxint\b)",
     re.MULTILINE,
 )
@@ -40,7 +40,9 @@ def _converter(print_function: bool) -> Any:
     from fissix import refactor
 
     fixers = [
-        name for name in refactor.get_fixers_from_package("fissix.fixes") if not name.endswith("_import")
+        name
+        for name in refactor.get_fixers_from_package("fissix.fixes")
+        if not name.endswith(("_import", "_buffer"))
     ]
     return refactor.RefactoringTool(fixers, {"print_function": print_function})
 
@@ -80,5 +82,5 @@ class _WholeDivision(ast.NodeTransformer):
 
 def with_whole_division(tree: ast.Module) -> ast.Module:
     """The converter leaves `/` as it is, though Python 2 rounds the quotient of two integers down."""
-    setattr(builtins, _DIVIDE, _divide)
+    vars(builtins).update({_DIVIDE: _divide, "buffer": lambda data, start=0: bytes(data)[start:]})
     return ast.fix_missing_locations(_WholeDivision().visit(tree))

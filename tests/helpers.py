@@ -63,6 +63,12 @@ def model(**keys):
     return testbed.run(engine="model", **keys)
 
 
+def virtual(**keys):
+    run = testbed.run(engine="virtual", **keys)
+    assert (run.status, run.fidelity["reasons"]) == ("complete", []), (run.meta["error"], run.log)
+    return run
+
+
 def write(name, text):
     Path(name).write_text(text, encoding="utf-8")
     return name

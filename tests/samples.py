@@ -67,6 +67,12 @@ TOPOLOGIES = {
         "NODES 3\nlabel x y\nC 0 0\nA 1 0\nB 2 0\n\nEDGES 4\nlabel src dest weight bw delay\n"
         "e0 1 2 1 10000 500\ne1 2 1 1 10000 500\ne2 2 0 1 20000 700\ne3 0 2 1 20000 700\n"
     ),
+    "miniedit.mn": (
+        '{"hosts": [{"number": "1", "opts": {"hostname": "h1"}}], "switches": [\n'
+        '{"number": "1", "opts": {"hostname": "s1"}}, {"number": "2", "opts": {}},\n'
+        '{"number": "3", "opts": {}}], "links": [{"src": "h1", "dest": "s1", "opts": {}},\n'
+        '{"src": "s1", "dest": "s2", "opts": {"bw": 10}}, {"src": "s2", "dest": "s3", "opts": {"bw": 20}}]}\n'
+    ),
     "hpcc.txt": "5 3 4\n1 2 3\n1 2 10Mbps 1000ns 0\n2 3 20Mbps 0.001ms 0\n0 1 1Gbps 1us 0\n4 3 1Gbps 1us 0\n",
 }
 

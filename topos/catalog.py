@@ -27,7 +27,7 @@ from topos.files import (
 from topos.files.draft import FileOptions
 from topos.scripts import miniedit
 from topos.scripts.child import STOCK
-from topos.scripts.loader import build_scripted
+from topos.scripts.loader import build_scripted, is_script
 from topos.topology import Topology
 
 FAMILIES: dict[str, type[Family]] = {
@@ -59,7 +59,7 @@ def _scripted(spec: Spec, custom: CustomTopos | None) -> tuple[Program | None, s
     name = spec.name.lower()
     if custom and name in custom:
         return custom[name]
-    if spec.is_python:
+    if spec.is_python or (spec.names_a_file(FAMILIES) and is_script(spec.name)):
         return Program.read(spec.name), ""
     return (None, name) if name in STOCK and not spec.names_a_file({}) else None
 

@@ -51,6 +51,8 @@ def _load(app: App, manager: Any) -> None:
     required = ryu_names.install(app.program)
     sys.modules.pop(app.name, None)
     sys.argv = [app.program.main.path]
+    if app.program.mentions(r"\bnetworkx\b"):
+        import_module("controllers.apps.old_networkx").install()
     manager.load_apps([app.name])
     if not (kind := manager.applications_cls.get(app.name)):
         raise InputError(f"{app.program.main.path} defines no subclass of RyuApp or OSKenApp")
@@ -83,6 +85,7 @@ class RunningApp:
             runtime.configure(host, port, "--observe-links")
             _set_options(app.options)
             manager.instantiate_apps(**manager.create_contexts())
+            threads.all_started.set()
         except InputError:
             raise
         except (Exception, SystemExit) as error:

@@ -31,7 +31,7 @@ def _filler(program: Program, name: str) -> Callable[[ModuleType], None] | None:
         return None
     if rest[:1] == ["app"] and len(rest) > 1:
         # Authors put their modules into Ryu's own folder, and import them from there.
-        if rest[-1] in program.modules:
+        if rest[-1] in program.modules and rest[-1] != "wsgi":
             return partial(_become, rest[-1])
         if rest[-1] in _DROPPED:
             return partial(_become, _DROPPED[rest[-1]])

@@ -14,6 +14,7 @@ from os_ken.lib import hub
 _changed = threading.Condition()
 _killed: WeakSet[threading.Thread] = WeakSet()
 _timeouts: list["Timeout"] = []
+all_started = threading.Event()
 
 
 def _wait(done: Callable[[], bool], seconds: float | None) -> bool:
@@ -87,7 +88,18 @@ def _kill(thread: threading.Thread) -> None:
 
 
 def repair() -> None:
-    hub.Event, hub.Timeout, hub.sleep, hub.kill = Event, Timeout, _sleep, _kill
+    spawn = hub.spawn
+
+    def spawn_in_turn(work: Callable[..., object], *arguments: Any, **options: Any) -> Any:
+        """A green thread that a constructor spawns first runs when all the apps are there."""
+
+        def in_turn(*arguments: Any, **options: Any) -> object:
+            all_started.wait()
+            return work(*arguments, **options)
+
+        return spawn(in_turn, *arguments, **options)
+
+    hub.Event, hub.Timeout, hub.sleep, hub.kill, hub.spawn = Event, Timeout, _sleep, _kill, spawn_in_turn
     sys.setswitchinterval(0.5)  # a green thread is never interrupted, and apps share their dicts freely
     create = OSKenApp.__init__
 

@@ -17,7 +17,7 @@ from inputs.spec import Params, Spec
 from inputs.textfile import some
 from inputs.units import format_time, significant
 from testbed.scenario.custom import NO_CODE, CustomCode
-from testbed.scenario.events import link_change, links_named
+from testbed.scenario.events import link_changes, links_named
 from testbed.scenario.keys import Scenario
 from topos.catalog import build_topology, topology_params
 from topos.topology import Topology
@@ -171,7 +171,7 @@ def prepare_network(scenario: Scenario) -> Case:
         scenario,
         topology.by_interface(),
         Flows.of([], []),
-        [link_change(event, topology) for event in scenario.all_events()],
+        link_changes(scenario.all_events(), topology),
         custom,
         App.read(policy) if policy.is_python else None,
         list(dict.fromkeys(link // 2 for text in scenario.capture for link in links_named(text, topology))),

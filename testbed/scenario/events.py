@@ -36,7 +36,14 @@ def _links_of(text: str, topology: Topology) -> list[int]:
     return links_named(text, topology)
 
 
-def link_change(event: Event, topology: Topology) -> LinkChange:
-    links = tuple(link ^ way for link in _links_of(event.link, topology) for way in (0, 1))
-    up = None if event.state is None else event.state == "up"
-    return LinkChange(event.at, links, up, event.rate, event.delay, event.loss)
+def link_changes(events: list[Event], topology: Topology) -> list[LinkChange]:
+    """Links that change alike at one instant are one change, so that a policy never plans in between."""
+    changes: list[LinkChange] = []
+    for event in events:
+        links = tuple(link ^ way for link in _links_of(event.link, topology) for way in (0, 1))
+        up = None if event.state is None else event.state == "up"
+        change = LinkChange(event.at, links, up, event.rate, event.delay, event.loss)
+        if changes and changes[-1]._replace(links=links) == change:
+            change = change._replace(links=tuple(dict.fromkeys(changes.pop().links + links)))
+        changes.append(change)
+    return changes

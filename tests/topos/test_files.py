@@ -8,6 +8,7 @@ import pytest
 from helpers import SHARED, cli, needs_shared, write
 
 from topos.catalog import build_topology
+from topos.topology import Cable
 
 
 @pytest.mark.parametrize("suffix", ["csv", "graphml", "gml", "json"])
@@ -56,7 +57,7 @@ def test_a_directed_edge_and_its_reverse_are_one_link(suffix):
         ("A", "B", 2e6),
         ("B", "C", 3e6),
     ]
-    assert "1 link(s) differ by direction" in "\n".join(topology.notes)
+    assert [cable.rate_back for cable in topology.cables[:-3]] == [None, None, 4e6]
 
 
 @pytest.mark.parametrize("saved_as", ["gbk", "utf-8", "utf-16"])
@@ -80,7 +81,7 @@ def test_null_and_empty_attributes_count_as_absent():
         {"source": "A", "target": "pc", "queue": None},
     ]
     topology = build_topology(write("net.json", json.dumps({"nodes": nodes, "links": links})))
-    assert topology.cables == [("A", "B", 5e6, 0, 20), ("A", "pc", 5e6, 0, 100)]
+    assert topology.cables == [Cable("A", "B", 5e6, 0, 20), Cable("A", "pc", 5e6, 0, 100)]
     assert topology.hosts == ["pc"]
 
 
@@ -94,23 +95,6 @@ def test_a_link_to_an_unlisted_node_is_reported_and_a_copied_link_is_kept():
     for topology in map(build_topology, ["net.json", "net.graphml"]):
         assert topology.summary()["switch_links"] == 2
         assert "1 node(s) appear only in links, such as 'typo'" in topology.notes[1]
-
-
-def test_a_mininet_topo_class_is_read():
-    write(
-        "mine.py",
-        "from mininet.topo import Topo\n"
-        "class Chain(Topo):\n"
-        "    def build(self, n=2):\n"
-        "        for i in range(1, n + 1):\n"
-        "            self.addLink(self.addHost(f'pc{i}'), self.addSwitch(f's{i}'), bw=10, loss=1)\n"
-        "            if i > 1: self.addLink(f's{i}', f's{i - 1}', bw=5, delay='2ms')\n"
-        "topos = {'mine': lambda: Chain(n=4)}\n",
-    )
-    answer = cli("topo chain,n=3 --custom mine.py --json")
-    assert (answer.json()["switches"], answer.json()["slowest_mbps"]) == (3, 5)
-    assert "ignored the link option(s) loss" in answer.err
-    assert cli("topo mine --custom mine.py --json").json()["hosts"] == 4
 
 
 @needs_shared

@@ -121,7 +121,13 @@ class Session:
             program.main.run_in(self.module)
         except (Exception, SystemExit) as error:
             ended_well = isinstance(error, SystemExit) and not error.code
-            if self.as_script and not self.has_network and len(self.offered()) == 1:
+            # A TypeError may be Python 2's division, and is worth another try.
+            if (
+                self.as_script
+                and not self.has_network
+                and len(self.offered()) == 1
+                and not (isinstance(error, TypeError) and program.from_python2().was_python2)
+            ):
                 self.notes += [f"as a script it builds nothing ({program.describe(error)})"] * (
                     not ended_well
                 )

@@ -3,9 +3,11 @@
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from typing import Any
 
 from inputs.errors import InputError
@@ -20,6 +22,14 @@ _PATIENCE = 60
 _SHOWN_BYTES = 10_000
 _KEPT_ANSWERS = 3000
 _answers: dict[Request, dict[str, Any]] = {}
+
+
+def is_script(path: str) -> bool:
+    """MiniEdit's exported scripts are often saved under its drawings' suffix."""
+    if os.path.isfile(path):  # a pipe can be read only once
+        with suppress(OSError), open(path, "rb") as file:
+            return bool(re.search(rb"(?m)^(from|import) +mininet\b", file.read(10_000)))
+    return False
 
 
 def _run(request: Request) -> dict[str, Any]:

@@ -4,9 +4,10 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from helpers import COMMAND, ROOT, needs_root
+from helpers import COMMAND, ROOT, needs_root, write
 
 from testbed.engines.emulation.launcher import in_namespaces
 
@@ -27,6 +28,16 @@ until grep -q listening controller.log; do kill -0 $!; sleep 0.2; done
 printf 'sh sleep 2\\npingall\\npingall\\nlink %s down\\nsh sleep 2\\npingall\\n' "$CUT" |
   env -u PYTHONPATH /usr/bin/python3 /usr/bin/mn --controller remote,ip=127.0.0.1,port=6653 \
   --switch ovs,datapath=user $MN_OPTIONS
+sleep 1
+"""
+OWN_PORTS = """
+from mininet.topo import Topo
+class Own(Topo):
+    def build(self):
+        a, b, c = (self.addSwitch("s%d" % n, dpid="c%d" % n) for n in (1, 2, 3))
+        self.addLink(a, c, 7, 5), self.addLink(c, b), self.addLink(b, a)
+        self.addLink(self.addHost("h1"), a), self.addLink(self.addHost("h2"), c)
+topos = {"own": Own}
 """
 
 
@@ -40,6 +51,19 @@ def test_the_shell_pings_around_a_failed_link(policy):
     assert "nw_dst=10.0.1.0/24" in done.stdout + done.stderr
 
 
+def test_the_prompt_behaves_like_mininets():
+    ping = "sh sleep 3\nh1 ping -c1 h2\n"
+    typed = (
+        f"link h1 l1 down\nlink h1 l1 up\n{ping}switch s1 stop\nswitch s1 start\n{ping}"
+        "py h1.intf().config(bw=2)\niperf h1 h2\nexit\n"
+    )
+    line = "shell --topo leaf-spine,leaves=2,spines=1,hosts_per_leaf=1,rate=10M --scale 1"
+    done = subprocess.run([*COMMAND, *line.split()], input=typed, capture_output=True, text=True, timeout=120)
+    printed = done.stdout + done.stderr
+    assert printed.count(" 1 received") == 2, printed
+    assert float(re.search(r"Results: (\S+) Mbits", printed)[1]) == pytest.approx(1.9, rel=0.2)
+
+
 @needs_root
 @pytest.mark.parametrize(
     ("controller", "mn_options", "cut"),
@@ -50,9 +74,11 @@ def test_the_shell_pings_around_a_failed_link(policy):
             "l1 s1",
         ),
         ("--policy worst-fit", "--topo torus,3,3", "s1x1 s1x2"),
+        ("--custom own.py --topo own", "--custom own.py --topo own", "s1 s3"),
     ],
 )
 def test_the_controller_drives_stock_mininet(controller, mn_options, cut):
+    write("own.py", OWN_PORTS)
     command = in_namespaces("sh", "-c", STOCK, "sh", *COMMAND, "controller", *controller.split())
     environment = os.environ | {
         "MN_OPTIONS": mn_options,
@@ -62,3 +88,4 @@ def test_the_controller_drives_stock_mininet(controller, mn_options, cut):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
     dropped = re.findall(r"Results: (\d+)% dropped", done.stdout + done.stderr)
     assert dropped[1:] == ["0", "0"], done.stderr
+    assert "disconnected" in Path("controller.log").read_text()

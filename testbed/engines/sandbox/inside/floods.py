@@ -4,9 +4,10 @@ from collections.abc import Collection
 
 from controllers.openflow import packets
 from inputs.errors import RunError
-from testbed.engines.sandbox.inside.taps import DROP, IF_EQUAL, KEEP, LOAD_HALF, Tap
+from testbed.engines.sandbox.inside.taps import DROP, IF_EQUAL, KEEP, LOAD_HALF, NEXT, Step, Tap
 from testbed.engines.sandbox.messages import CIRCLING
 
+_REQUEST = 1
 _STORM_PACKETS = 10_000
 _MOST_AT_ONCE = 20_000
 
@@ -16,7 +17,9 @@ class FloodWatch(Tap):
 
     def __init__(self, from_hosts: Collection[str], switch_links: int) -> None:
         """`from_hosts` are the interfaces that face one."""
-        super().__init__([(LOAD_HALF, 12), (IF_EQUAL, packets.ARP, KEEP, DROP)], 14)
+        # Only requests count, since a host answers every copy that reaches it.
+        is_arp: list[Step] = [(LOAD_HALF, 12), (IF_EQUAL, packets.ARP, NEXT, DROP)]
+        super().__init__([*is_arp, (LOAD_HALF, 20), (IF_EQUAL, _REQUEST, KEEP, DROP)], 14)
         self._from_hosts, self._links = from_hosts, max(1, switch_links)
         self._sent = self._copies = 0
 
@@ -35,6 +38,6 @@ class FloodWatch(Tap):
             self._copies += interface not in self._from_hosts
         if self._copies > _STORM_PACKETS and self.crossings > CIRCLING:
             raise RunError(
-                f"a broadcast storm: the app floods a loop, and {self._sent:,} ARP packet(s) from hosts "
+                f"a broadcast storm: the app floods a loop, and {self._sent:,} ARP request(s) from hosts "
                 f"became {self._copies:,} between switches; it needs a spanning tree, or a loop-free network"
             )

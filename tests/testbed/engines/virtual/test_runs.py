@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import ROOT, all_gone, case_of, descendant, start, trusted, wait_for, write
+from helpers import ROOT, all_gone, case_of, descendant, start, trusted, virtual, wait_for, write
 
 import testbed
 from testbed.engines.virtual import launcher
@@ -24,12 +24,6 @@ POLICY = (
     "        if os.path.exists('/dev/job'):\n{}\n"
     "        return next(self.network.shortest_paths(flow.src_switch, flow.dst_switch))\n"
 )
-
-
-def virtual(**keys):
-    run = testbed.run(engine="virtual", **keys)
-    assert (run.status, run.fidelity["reasons"]) == ("complete", []), (run.meta["error"], run.log)
-    return run
 
 
 def policy_that(*lines):
