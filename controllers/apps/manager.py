@@ -17,7 +17,7 @@ from os_ken.controller.handler import MAIN_DISPATCHER
 from os_ken.ofproto import ofproto_protocol, ofproto_v1_0, ofproto_v1_3
 from os_ken.topology import event, switches
 
-from controllers.apps import ryu_names, threads
+from controllers.apps import buffers, ryu_names, threads
 from controllers.apps.app import App
 from controllers.apps.meter import Meter
 from controllers.openflow import runtime
@@ -77,6 +77,7 @@ class RunningApp:
         random.seed(seed)
         np.random.seed(seed % 2**32)
         threads.repair()
+        buffers.install()
         _keep_probing()
         _set_options(app.options)
         manager = app_manager.AppManager.get_instance()

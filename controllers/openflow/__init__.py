@@ -1,1 +1,1 @@
-"""The OpenFlow 1.3 controller. Only `app` talks to os-ken's runtime; the rest is handed events."""
+"""The OpenFlow 1.3 controller. Only `app` and `runtime` run os-ken; the rest is handed events."""

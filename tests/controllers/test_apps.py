@@ -50,6 +50,16 @@ def test_python_2_with_a_thread_that_asks_for_the_links_at_once():
 
 
 @pytest.mark.virtual
+def test_an_app_that_sends_back_only_a_buffers_id():
+    old = EXAMPLE.read_text().replace("ev.msg.data)\n", "ev.msg.buffer_id)\n")
+    old = old.replace(
+        "ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, output, data", "data, ofp.OFPP_CONTROLLER, output"
+    )
+    assert old.count("buffer_id") == 2
+    virtual(**SMALL, policy=write("old.py", old))
+
+
+@pytest.mark.virtual
 @pytest.mark.parametrize(
     ("topo", "body", "cause"),
     [

@@ -8,7 +8,7 @@ from testbed.engines.sandbox.inside.taps import DROP, IF_EQUAL, KEEP, LOAD_HALF,
 from testbed.engines.sandbox.messages import CIRCLING
 
 _REQUEST = 1
-_STORM_PACKETS = 10_000
+_STORM_PACKETS = 2000
 _MOST_AT_ONCE = 20_000
 
 
