@@ -1,6 +1,7 @@
 """Measures an app from the outside: its messages, its exceptions, and the data that reaches it."""
 
 import logging
+import time
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ from inputs.program import Program
 _PACKET_IN = 10  # in every version
 _BARE_PACKET_BYTES = 80  # the headers of IP and TCP, with every option
 _MOST_OF_ONE_FLOW = 2000  # packets; far more than arrive while a rule is on its way
+_STORM_COPIES, _STORM_SECONDS = 2000, 30
 _LOGGED_EXCEPTIONS = 20
 
 
@@ -30,6 +32,7 @@ class Meter(logging.Filter):
         self.data_bytes = 0
         self._program, self._fail = program, fail
         self._data_packets: Counter[FlowKey] = Counter()
+        self._copies, self._copies_since = Counter[int](), time.monotonic()
         send, to_event = Datapath.send, ofp_event.ofp_msg_to_ev
 
         def sent(datapath: Any, message: bytes, close_socket: bool = False) -> object:
@@ -43,10 +46,21 @@ class Meter(logging.Filter):
 
         Datapath.send, ofp_event.ofp_msg_to_ev = sent, received
 
+    def _count_copy(self, frame: bytes) -> None:
+        if time.monotonic() > self._copies_since + _STORM_SECONDS:
+            self._copies, self._copies_since = Counter(), time.monotonic()
+        self._copies[key := hash(frame)] += 1
+        if self._copies[key] == _STORM_COPIES and self._fail:
+            cause = f"one packet of type {packets.ether_type(frame):#06x} reached it {_STORM_COPIES:,} times"
+            self._fail(RunError(f"a broadcast storm: the app floods a loop, and {cause}"))
+
     def _received(self, message: Any) -> None:
         self.channel.count(message.buf)
         self.datapaths[message.datapath] = None
-        if message.msg_type != _PACKET_IN or packets.ether_type(frame := bytes(message.data)) != packets.IPV4:
+        if message.msg_type != _PACKET_IN:
+            return
+        self._count_copy(frame := bytes(message.data))
+        if packets.ether_type(frame) != packets.IPV4:
             return
         if (size := int.from_bytes(frame[16:18], "big")) > _BARE_PACKET_BYTES and (
             flow := packets.read_flow(frame)

@@ -68,7 +68,9 @@ class VirtualLauncher:
 
     def silence_cause(self) -> str:
         if self._hung:
-            return f"the guest hung: it was silent for {self._patience:.0f} s"
+            return (
+                f"the guest hung: it was silent for {self._patience:.0f} s, as when an app or a policy loops"
+            )
         return (
             boot_problem(self._kernel) or f"the guest crashed: {self._guest.last_words() or 'it was killed'}"
         )
