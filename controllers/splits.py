@@ -1,9 +1,17 @@
 """A flow group, and how a switch divides it."""
 
 from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
+
+
+class Member(NamedTuple):
+    """A flow of a group: its bytes, and its hash at a switch."""
+
+    demand: float
+    hash_at: Callable[[str], int]
 
 
 @dataclass(eq=False, slots=True)
@@ -15,6 +23,7 @@ class Group:
     dst_switch: str
     demand: float
     start: float = 0.0
+    members: Callable[[], list[Member]] | None = None  # where the flows are declared, and hashed as TCP flows
 
 
 class SuffixRule(NamedTuple):
@@ -31,6 +40,7 @@ class Split(NamedTuple):
     links: tuple[int, ...]
     weights: tuple[int, ...]
     suffix_rules: tuple[SuffixRule, ...] = ()  # wildcard rules that give the weights in fewer entries
+    slots: tuple[int, ...] = ()  # each entry's link, where it matters which entries a link gets
 
     @property
     def entries(self) -> int:
@@ -41,9 +51,15 @@ class Split(NamedTuple):
         total = sum(self.weights)
         return [weight / total for weight in self.weights]
 
+    def entry_links(self) -> Sequence[int]:
+        pairs = zip(self.links, self.weights, strict=True)
+        return self.slots or [link for link, weight in pairs for _ in range(weight)]
+
     def link_for(self, hashed: int) -> int:
         """The link that a switch's entries give a flow with this hash."""
         slot = hashed % sum(self.weights)
+        if self.slots:
+            return self.slots[slot]
         if self.suffix_rules:
             matching = (rule for rule in self.suffix_rules if slot % (1 << rule.bits) == rule.value)
             return max(matching, key=lambda rule: rule.bits).link

@@ -65,6 +65,10 @@ def _divide(a: Any, b: Any) -> Any:
     return a // b if isinstance(a, Integral) and isinstance(b, Integral) else a / b
 
 
+def _buffer(data: bytes, start: int = 0) -> bytes:
+    return bytes(data)[start:]
+
+
 class _WholeDivision(ast.NodeTransformer):
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
@@ -82,5 +86,5 @@ class _WholeDivision(ast.NodeTransformer):
 
 def with_whole_division(tree: ast.Module) -> ast.Module:
     """The converter leaves `/` as it is, though Python 2 rounds the quotient of two integers down."""
-    vars(builtins).update({_DIVIDE: _divide, "buffer": lambda data, start=0: bytes(data)[start:]})
+    vars(builtins).update({_DIVIDE: _divide, "buffer": _buffer})
     return ast.fix_missing_locations(_WholeDivision().visit(tree))

@@ -117,7 +117,7 @@ class Forwarding:
             return
         if links not in self._equal_tags:
             self._equal_tags[links] = next(self._tags)
-            self._send(switch, *rules.slot_rules(EQUAL, self._equal_tags[links], ports, [1] * len(ports)))
+            self._send(switch, *rules.slot_rules(EQUAL, self._equal_tags[links], ports))
         hashing = rules.hash_into(len(links), self._basis[switch], fields)
         self._send(
             switch, rules.add(DEFAULT, priority, match, [hashing], goto=EQUAL, tag=self._equal_tags[links])
@@ -151,8 +151,8 @@ class Forwarding:
                     ),
                 )
             if not split.suffix_rules:
-                ports = [self.wiring.port[link] for link in split.links]
-                self._send(switch, *rules.slot_rules(MULTIPATH, group.id, ports, split.weights, cookie))
+                ports = [self.wiring.port[link] for link in split.entry_links()]
+                self._send(switch, *rules.slot_rules(MULTIPATH, group.id, ports, cookie))
             if switch != group.src_switch:
                 self._group_rules(group, switch, split, idle_timeout)
 

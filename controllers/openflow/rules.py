@@ -106,17 +106,12 @@ def add(
     return encode(rule)
 
 
-def slot_rules(
-    table: int, tag: int, ports: Sequence[int], weights: Sequence[int], cookie: int = 0
-) -> Iterator[bytes]:
+def slot_rules(table: int, tag: int, ports: Sequence[int], cookie: int = 0) -> Iterator[bytes]:
     """One rule per entry. A k=8 fat-tree has 256,000, so each port's is encoded once and its slot patched."""
-    first = 0
-    for port, weight in zip(ports, weights, strict=True):
-        if weight:
-            rule = add(table, 1, {"metadata": tag, "reg0": _MARKER}, [output(port)], cookie=cookie)
-            before, _, after = rule.rpartition(_MARKER.to_bytes(4, "big"))
-            yield from (before + slot.to_bytes(4, "big") + after for slot in range(first, first + weight))
-            first += weight
+    match, marker = {"metadata": tag, "reg0": _MARKER}, _MARKER.to_bytes(4, "big")
+    parts = {p: add(table, 1, match, [output(p)], cookie=cookie).rpartition(marker) for p in set(ports)}
+    for slot, port in enumerate(ports):
+        yield parts[port][0] + slot.to_bytes(4, "big") + parts[port][2]
 
 
 def delete(table: int, cookie: int | None = None) -> bytes:

@@ -6,22 +6,33 @@ turns one group at a time into whole entries, each making up for the rounding of
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from controllers.policies.apportion import apportion
+from controllers.policies.joint_flows import Placement
 from controllers.policies.joint_relaxation import Shares, balance
 from controllers.policies.sharing import TableSharingPolicy
-from controllers.splits import Group, Split, Splits
+from controllers.splits import Group, Member, Split, Splits
 from controllers.tables import Tables
+from inputs.errors import InputError
 from inputs.spec import Params
 
 _ROUNDING_PASSES = 4
 _ROUNDING_WORK = 8_000  # group passes, after which a large batch keeps the rounding that it has
+_PLACING_PASSES, _PLACING_WORK = 6, 20_000  # flow passes
 
 
 class JointParams(Params):
     power: float = Field(default=4, ge=2, le=16)  # higher weighs the busiest links more
+    knows: Literal["groups", "flows"] = "groups"  # their bytes, as NAMP does; or each flow's bytes and ports
+
+    @model_validator(mode="after")
+    def _sharper_without_hashing_luck(self) -> "JointParams":
+        if self.knows == "flows" and "power" not in self.model_fields_set:
+            self.power = 8
+        return self
 
 
 class Joint(TableSharingPolicy[int]):
@@ -62,9 +73,15 @@ class Joint(TableSharingPolicy[int]):
                 else:
                     promised[switch] += count
         splits: dict[Group, Splits] = {}
-        for _ in range(max(1, min(_ROUNDING_PASSES, _ROUNDING_WORK // len(groups)))):
+        passes, fit = min(_ROUNDING_PASSES, _ROUNDING_WORK // len(groups)), self._round
+        if self.params.knows == "flows":
+            passes, fit = (
+                min(_PLACING_PASSES, _PLACING_WORK // sum(len(self._flows(g)) for g in groups)),
+                self._place,
+            )
+        for _ in range(max(1, passes)):
             for group in sorted(groups, key=lambda group: -group.demand):
-                better = self._round(group, entries[group], must=group not in splits)
+                better = fit(group, entries[group], must=group not in splits)
                 splits[group] = splits[group] if better is None else better
         return [splits[group] for group in groups]
 
@@ -111,8 +128,28 @@ class Joint(TableSharingPolicy[int]):
         for link, bits in traffic.items():
             self._bits[link] = max(0.0, self._bits[link] + sign * bits)
 
+    def _flows(self, group: Group) -> list[Member]:
+        if group.members is None:
+            raise InputError("joint,knows=flows needs a scenario's own TCP flows, each hashed whole")
+        return group.members()
+
+    def _place(self, group: Group, entries: dict[str, int], must: bool) -> Splits | None:
+        old = self._traffic(group, self._shares[group])
+        if not old:
+            return {}
+        others = list(self._bits)
+        for link, bits in old.items():
+            others[link] -= bits
+        placement = Placement(self.network, group, others, self.params.power)
+        placement.place(self._flows(group), entries)
+        shares: Shares = {}
+        for switch, by_link in self._shares[group].items():
+            sent = {link: max(0.0, placement.traffic[link]) for link in by_link}
+            shares[switch] = {link: bits / sum(sent.values()) if bits else 0.0 for link, bits in sent.items()}
+        return placement.splits if self._adopt(group, shares, must) else None
+
     def _round(self, group: Group, entries: dict[str, int], must: bool) -> Splits | None:
-        """A Newton step in whole entries. Unless it `must`, it is taken only if it lowers the cost."""
+        """A Newton step in whole entries."""
         network, power, shares = self.network, self.params.power, self._shares[group]
         old = self._traffic(group, shares)
         if not old:
@@ -150,14 +187,20 @@ class Joint(TableSharingPolicy[int]):
             for link, share in by_link.items():
                 arriving[network.head[link]] = arriving.get(network.head[link], 0.0) + bits * share
 
-        new = self._traffic(group, rounded)
+        return splits if self._adopt(group, rounded, must) else None
+
+    def _adopt(self, group: Group, shares: Shares, must: bool) -> bool:
+        """Unless it `must`, only if they lower the cost."""
+        rate, power = self.network.rate, self.params.power
+        old, new = self._traffic(group, self._shares[group]), self._traffic(group, shares)
+        unit = max(self._bits[link] / rate[link] for link in old)
         change = sum(
-            (max(0.0, self._bits[link] + new[link] - old[link]) / (network.rate[link] * unit)) ** power
-            - (self._bits[link] / (network.rate[link] * unit)) ** power
+            (max(0.0, self._bits[link] + new[link] - old[link]) / (rate[link] * unit)) ** power
+            - (self._bits[link] / (rate[link] * unit)) ** power
             for link in old
         )
         if change >= 0 and not must:
-            return None
+            return False
         self._add({link: new[link] - old[link] for link in old}, 1)
-        self._shares[group] = rounded
-        return splits
+        self._shares[group] = shares
+        return True

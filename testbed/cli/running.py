@@ -251,14 +251,18 @@ def report(folder: Path, as_json: bool) -> None:
 @click.option(
     "--engine", default="model", show_default=True, metavar="NAME", help="For namp and adaptive-mlb."
 )
+@click.option(
+    "--seed", type=click.IntRange(0, 2**62), default=1, metavar="N", help="The first seed.  [default: 1]"
+)
 @options.jobs
 @options.scheduler
-@options.out("DIR", "[default: results/reproduce, with -full or the engine added]")
+@options.out("DIR", "[default: results/reproduce, with -full, the engine or the seed added]")
 @options.as_json
 def reproduce(
     name: str | None,
     full: bool,
     engine: str,
+    seed: int,
     jobs: int | None,
     scheduler: str | None,
     out: Path | None,
@@ -267,20 +271,26 @@ def reproduce(
     """Rerun a paper's experiments and judge its claims: namp, adaptive-mlb, mlb, worst-fit, or all four."""
     from testbed.cli import terminal
     from testbed.engines.catalog import engine_named
-    from testbed.papers.reproduce import claims_table, reproduce_papers
+    from testbed.papers.page import claims_table, verdict_counts
+    from testbed.papers.reproduce import reproduce_papers
     from testbed.store.documents import to_json
     from testbed.sweep.workers import Workers
 
     engine = _settled(engine, scheduler)
     folder = out or Path(
-        "results", "reproduce" + "-full" * full + f"-{engine}" * engine_named(engine).real_tcp
+        "results",
+        "reproduce"
+        + "-full" * full
+        + f"-{engine}" * engine_named(engine).real_tcp
+        + f"-seed{seed}" * (seed != 1),
     )
     with terminal.watching() as watcher, Workers(jobs, scheduler) as workers:
-        claims, warnings = reproduce_papers(name, full, engine, folder, watcher, workers)
+        claims, warnings = reproduce_papers(name, full, engine, seed, folder, watcher, workers)
     if as_json:
         click.echo(to_json({"folder": str(folder), "claims": claims.to_dict("records")}), nl=False)
     else:
-        terminal.show(claims_table(claims, with_why=False))
+        terminal.show(claims_table(claims[claims.main], with_why=False))
+        click.echo(f"The other claims are in claims.csv: {verdict_counts(claims[~claims.main])}.")
         click.echo(f"Report: {folder / 'report.html'}")
     for warning in warnings:
         terminal.warn(warning)

@@ -1,8 +1,9 @@
 """Where a paper's experiments come from, and how their results are stored and found again."""
 
 import json
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,6 +37,24 @@ class Study:
     folder: Path
     size: str  # default, full, virtual or emulation: the [sizes.*] table that applies
     engine: str
+    first_seed: int = 1
+    seed_counts: dict[str, int] = field(default_factory=dict)  # of experiments that were given more
+
+    def _stated_seeds(self, name: str, size: str) -> int:
+        keys = read_toml(self.scenario_path(name), size)
+        return int(keys.get("compare", keys).get("seeds", 1))
+
+    def seeds(self, name: str, stated: int) -> list[int]:
+        return list(range(self.first_seed, self.first_seed + max(stated, self.seed_counts.get(name, 0))))
+
+    def add_seeds(self, shortfalls: Mapping[str, float]) -> None:
+        """As many as would narrow the open claims enough, up to the scenario's `[sizes.most]`. That is
+        decided once: looking again after each seed would sooner or later settle a claim by chance."""
+        for name, shortfall in shortfalls.items() if self.size == "default" else ():
+            first, most = self._stated_seeds(name, self.size), self._stated_seeds(name, "most")
+            self.seed_counts.setdefault(
+                name, max(first, min(most, math.ceil(first * min(shortfall, 100) ** 2)))
+            )
 
     def scenario_path(self, name: str) -> Path:
         path = self.folder / "scenarios" / f"{name}.toml"
@@ -52,7 +71,7 @@ class Study:
         size = self.size if engine == self.engine or self.size == "full" else "default"
         base, table = read_scenario(self.scenario_path(name), size)
         sweep(
-            Experiment.of(base.changed(engine=engine), table),
+            Experiment.of(base.changed(engine=engine), table, self.seeds(name, table.seeds or 1)),
             self.folder / name,
             watcher,
             workers,
@@ -95,6 +114,9 @@ class Study:
                 folder / key, {f"{table}.csv": to_csv(frame) for table, frame in tables.items()}
             )
             watcher.progress(stage, done / len(missing))
+
+    def has_units(self, name: str, settings: Params) -> bool:
+        return self._unit_folder(name, settings).is_dir()
 
     def unit_table(self, name: str, settings: Params, units: Mapping[str, Any], table: str) -> pd.DataFrame:
         folders_of_units = [self._unit_folder(name, settings) / key for key in units]

@@ -1,7 +1,7 @@
 """A scenario made concrete: its topology, flows and link events, checked before anything starts."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from controllers.catalog import AnyPolicy, build_policy, policy_class
 from controllers.group_scheduler import GroupScheduler
 from controllers.network import LinkChange, Network
 from controllers.policy import Flow, SplitPolicy
-from controllers.splits import Group
+from controllers.splits import Group, Member
 from inputs import limits
 from inputs.errors import InputError
 from inputs.spec import Params, Spec
@@ -18,6 +18,7 @@ from inputs.textfile import some
 from inputs.units import format_time, significant
 from testbed.scenario.custom import NO_CODE, CustomCode
 from testbed.scenario.events import link_changes, links_named
+from testbed.scenario.hashes import SwitchHashes
 from testbed.scenario.keys import Scenario
 from topos.catalog import build_topology, topology_params
 from topos.topology import Topology
@@ -98,12 +99,28 @@ class Case:
     def groups(self) -> list[Group]:
         """The demands that the scenario declares. A timed flow asks for its ceiling throughout."""
         flows, (pairs, group_of) = self.flows, self._grouping
-        demands = np.where(flows.timed, flows.duration * flows.ceilings(self.topology) / 8, flows.size)
         inside = group_of >= 0
-        demand = np.bincount(group_of[inside], demands[inside], len(pairs))
+        demand = np.bincount(group_of[inside], self._demands[inside], len(pairs))
         start = np.full(len(pairs), np.inf)
         np.minimum.at(start, group_of[inside], flows.start[inside])
-        return [Group(i, *pair, float(demand[i]), float(start[i])) for i, pair in enumerate(pairs)]
+        known = not flows.udp.any()
+        return [
+            Group(i, *pair, float(demand[i]), float(start[i]), partial(self._members, i) if known else None)
+            for i, pair in enumerate(pairs)
+        ]
+
+    @cached_property
+    def _demands(self) -> np.ndarray:
+        flows = self.flows
+        return np.where(flows.timed, flows.duration * flows.ceilings(self.topology) / 8, flows.size)
+
+    @cached_property
+    def hashes(self) -> SwitchHashes:
+        return SwitchHashes(self.topology, self.flows, self.scenario.seed)
+
+    def _members(self, group: int) -> list[Member]:
+        numbers = np.flatnonzero(self.group_of == group).tolist()
+        return [Member(self._demands.item(flow), partial(self.hashes.at, flow=flow)) for flow in numbers]
 
     def flow(self, number: int) -> Flow:
         topology, rate = self.topology, float(self.flows.rate[number])

@@ -67,9 +67,8 @@ def read_toml(path: str | Path, size: str | None = None) -> dict[str, Any]:
     ):
         raise InputError(f"{path}: compare and sizes must be tables, as in [compare] and [sizes.full]")
     for key, value in sizes.get(size, {}).items():
-        (data.setdefault("compare", {}) if key in Comparison.model_fields and "topo" in data else data)[
-            key
-        ] = value
+        compares = key in Comparison.model_fields and key not in data
+        (data.setdefault("compare", {}) if compares else data)[key] = value
     return data
 
 

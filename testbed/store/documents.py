@@ -100,6 +100,8 @@ class ReproductionDocument(Document):
     size: str
     engine: str
     papers: list[str]
+    first_seed: int = 1
+    seed_counts: dict[str, int] = {}
 
 
 _DOCUMENTS: dict[str, type[Document]] = {

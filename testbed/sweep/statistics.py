@@ -75,6 +75,13 @@ def geometric_interval(samples: ArrayLike) -> Estimate:
     return Mean.of(np.log(np.asarray(samples, dtype=float))).as_ratio()
 
 
+def range_of_one(samples: ArrayLike) -> Estimate:
+    """Where a further positive sample would fall, 95 times in 100."""
+    logs = np.log(np.asarray(samples, dtype=float))
+    mean = Mean.of(logs)
+    return mean._replace(error=mean.error * math.sqrt(len(logs) + 1)).as_ratio()
+
+
 def model_assisted(real_less_model: ArrayLike, model: ArrayLike) -> Mean:
     """The model's mean over many seeds, corrected by its mean error on the seeds that ran on real TCP.
 

@@ -13,7 +13,6 @@ from controllers.guard import guarded
 from controllers.network import LinkChange, Network, Path
 from controllers.policy import Counters, Flow, PathPolicy, SplitPolicy
 from controllers.splits import Group
-from testbed.engines.model.hashes import SwitchHashes
 from testbed.engines.outcome import Decisions, Move, Outcome
 from testbed.scenario.case import Case
 
@@ -89,7 +88,7 @@ class SplitRouter(Router):
         self._group_of = case.group_of.tolist()
         self._unfinished = np.bincount(case.group_of[case.group_of >= 0]).tolist()
         self._running: dict[Group, dict[int, None]] = {group: {} for group in case.groups}
-        self._hashes = SwitchHashes(case)
+        self._hashes = case.hashes
 
     def start(self, flow: int, now: float) -> Path | None:
         if self._group_of[flow] < 0:

@@ -12,7 +12,6 @@ from testbed.engines.engine import Engine
 from testbed.engines.faults import despite_fault
 from testbed.engines.model.simulation import replay, run_model
 from testbed.engines.outcome import Outcome
-from testbed.engines.ports import MOST_OWN_PORTS
 from testbed.engines.sandbox.collector import Collector
 from testbed.engines.sandbox.job import MOST_SAMPLES, Job
 from testbed.engines.sandbox.programs import version_of
@@ -20,6 +19,7 @@ from testbed.engines.sandbox.session import Launcher, collect
 from testbed.engines.sandbox.verdict.fidelity import judge
 from testbed.engines.watcher import Watcher
 from testbed.scenario.case import Case
+from testbed.scenario.ports import MOST_OWN_PORTS
 
 MOST_HOSTS, MOST_SWITCHES, MOST_LINKS, MOST_PORTS, MOST_FLOWS = 1024, 400, 4500, 1500, 400_000
 # iperf3 needs two processes per flow, and is several times slower than the agent in a guest.

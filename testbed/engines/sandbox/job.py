@@ -10,8 +10,8 @@ import numpy as np
 from controllers.openflow.control import Scaling
 from controllers.openflow.wiring import TCP, UDP, FlowKey, Wiring
 from inputs.units import FRAME_BYTES
-from testbed.engines.ports import flow_ports
 from testbed.scenario.case import Case
+from testbed.scenario.ports import flow_ports
 
 MOST_SAMPLES = 200
 APP_LOG = "/run/app.log"  # at the prompt

@@ -1,18 +1,20 @@
 """Shinohara et al., An Adaptive Multipath Routing Algorithm for Maximizing Flow Throughputs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from testbed.engines.catalog import MODEL
+from testbed.engines.catalog import MODEL, engine_named
 from testbed.engines.watcher import Watcher
-from testbed.papers import claims
+from testbed.papers import verdicts
 from testbed.papers.adaptive_mlb import control_traffic
 from testbed.papers.adaptive_mlb.control_traffic import ControlSettings, by_papers_sizes
-from testbed.papers.claims import Findings, exact, shown
+from testbed.papers.claims import Findings, shown
 from testbed.papers.study import Study
+from testbed.papers.verdicts import Judgement, exact
 from testbed.report import charts, pictures
 from testbed.report.comparison_page import load_pooled, ratio_table
 from testbed.report.page import Picture, Section, Table, number
@@ -25,6 +27,8 @@ MAIN, CORE, LOCAL, BASE, CONTROL = (
     f"adaptive-mlb{part}" for part in ("", "-slow-core", "-local", "-base", "-control")
 )
 ADAPTIVE, LOW, HIGH = "mlb-adaptive", "mlb,gamma=32", "mlb,gamma=64"
+FAIR_SPF = "spf,tie=hash"
+_SETTLED_SECONDS, _FULL = 30, 0.95
 ASSUMPTIONS = [
     "'More throughput' means at least 1% more: the model can tell far smaller differences apart.",
     (
@@ -67,9 +71,14 @@ def run(study: Study, watcher: Watcher, workers: Workers) -> None:
 
 
 def _gamma(run: Run) -> float:
-    """Its mean over the second half of the run."""
+    """Its mean once it has settled, if the run is that long."""
     series = run.series[run.series.name == "gamma"] if len(run.series) else run.series
-    return float(series.value[series.time_s >= series.time_s.max() / 2].mean()) if len(series) else np.nan
+    return float(series.value[series.time_s >= _SETTLED_SECONDS].mean()) if len(series) else np.nan
+
+
+def _uplink_use(run: Run) -> float:
+    uplinks = run.links.a.isin(run.groups.src_switch) & ~run.links.b.isin(run.flows.src)
+    return float(run.links.utilization[uplinks].mean())
 
 
 def _busy_links(run: Run) -> float:
@@ -80,6 +89,7 @@ def _busy_links(run: Run) -> float:
 _MEASURES: dict[str, Callable[[Run], float]] = {
     "gamma": _gamma,
     "busy_links": _busy_links,
+    "uplink_use": _uplink_use,
     "starved_percent": lambda run: 100 * float((run.flows.throughput_mbps < 3).mean()),
     "slowest_mbps": lambda run: float(run.flows.throughput_mbps.min()),
 }
@@ -106,74 +116,92 @@ class _Measured:
         return geometric_interval((self.of(policy, column) / self.of(baseline, column)).dropna())
 
 
-def _hypercube_claims(
-    findings: Findings, main: _Measured, core: _Measured, local: _Measured, base: _Measured
-) -> None:
-    more_busy = [
-        mean_interval((main.of(policy, "busy_links") - main.of("spf", "busy_links")).dropna())
-        for policy in (LOW, HIGH, ADAPTIVE)
-    ]
-    why = f"SPF has {shown(main.mean('spf', 'busy_links'))} such links."
-    findings.claim(
-        "Figure 2: logit routing keeps more links highly utilised than SPF (further links)",
-        "> 0",
-        claims.above(0, *more_busy),
-        why,
-    )
-    for baseline, source in (
-        ("spf", "Figure 3"),
-        (HIGH, "Figure 3"),
-        (LOW, "Figure 3"),
-        ("ecmp", "Section V"),
-    ):
-        why = (
-            f"Mean throughput is {number(main.mean(ADAPTIVE, 'throughput_mean_mbps').value)} Mb/s against "
-            f"{number(main.mean(baseline, 'throughput_mean_mbps').value)}; the edge uplinks allow "
-            "59.8 of payload. "
-            "In the model with the core as the bottleneck, the ratio is "
-            f"{shown(core.ratio(ADAPTIVE, baseline))}."
-        )
-        judged = claims.above(1.01, main.ratio(ADAPTIVE, baseline))
-        findings.claim(
-            f"{source}: adaptive γ gives more throughput than {baseline} (ratio)", "> 1.01", judged, why
-        )
+def _against_spf(test: Callable[[str], Judgement]) -> tuple[Judgement, dict[str, Judgement]]:
+    """The paper does not say how its SPF breaks ties, so the fairer one leads."""
+    return test(FAIR_SPF), {"If SPF takes the lowest-numbered next hop": test("spf")}
+
+
+def _throughput_claims(findings: Findings, main: _Measured, core: _Measured) -> None:
+    def megabits(policy: str) -> str:
+        return number(main.mean(policy, "throughput_mean_mbps").value)
+
+    judged, varied = _against_spf(lambda spf: verdicts.above(1.01, main.ratio(ADAPTIVE, spf)))
     why = (
-        f"Mean hops: γ=32 {number(main.mean(LOW, 'hops_mean').value)}, γ=64 "
-        f"{number(main.mean(HIGH, 'hops_mean').value)}, adaptive "
+        f"It gives {megabits(ADAPTIVE)} Mb/s a flow, and SPF {megabits(FAIR_SPF)} with hashed ties or "
+        f"{megabits('spf')} without; ECMP gives {megabits('ecmp')}."
     )
-    why += (
-        f"{number(main.mean(ADAPTIVE, 'hops_mean').value)}. Adaptive γ settles at "
-        f"{number(main.mean(ADAPTIVE, 'gamma').value)}."
+    findings.claim(
+        "Adaptive γ gives more throughput than SPF (ratio)", "> 1.01", judged, why, main=True, varied=varied
     )
+    for text, baselines, is_main in (
+        ("Tuning γ gives more throughput than fixing it at 32 or 64 (ratio)", (LOW, HIGH), True),
+        ("Section V: adaptive γ gives more throughput than ECMP (ratio)", ("ecmp",), False),
+    ):
+        judged, in_core = (
+            verdicts.above(1.01, *(each.ratio(ADAPTIVE, b) for b in baselines)) for each in (main, core)
+        )
+        use = min(main.mean(baseline, "uplink_use").value for baseline in baselines)
+        judged = judged.excused(use > _FULL, "No policy could carry more on the paper's network.")
+        why = f"The edge uplinks are {use:.0%} full without tuning."
+        varied = {"In the model, with the core as the bottleneck": in_core}
+        findings.claim(text, "> 1.01", judged, why, main=is_main, varied=varied)
+
+
+def _balance_claim(findings: Findings, main: _Measured) -> None:
+    def more_busy(spf: str) -> Judgement:
+        return verdicts.above(
+            0, mean_interval((main.of(ADAPTIVE, "busy_links") - main.of(spf, "busy_links")).dropna())
+        )
+
+    judged, varied = _against_spf(more_busy)
+    why = (
+        f"Figure 2's measure of balance; SPF with hashed ties has {shown(main.mean(FAIR_SPF, 'busy_links'))}."
+    )
+    text = "It keeps more links highly utilised than SPF (further links)"
+    findings.claim(text, "> 0", judged, why, main=True, varied=varied)
+
+
+def _gamma_claims(findings: Findings, main: _Measured, base: _Measured) -> None:
+    hops = (f"{policy} {number(main.mean(policy, 'hops_mean').value)}" for policy in (LOW, HIGH, ADAPTIVE))
+    judged = verdicts.above(1, main.ratio(LOW, ADAPTIVE, "hops_mean"))
+    no_base = "Where γ settles depends on the base cost, which the paper does not define."
+    settled = main.mean(ADAPTIVE, "gamma")
+    judged = judged.excused(not settled.low > 32, no_base)
     findings.claim(
         "Figure 4: γ=32 takes more hops than adaptive γ (ratio)",
         "> 1",
-        claims.above(1, main.ratio(LOW, ADAPTIVE, "hops_mean")),
-        why,
+        judged,
+        f"Mean hops: {'; '.join(hops)}.",
     )
-    by_base = "; ".join(
-        f"{value}: {shown(mean_interval(runs.gamma))}" for value, runs in base.runs.groupby("base")
-    )
-    why = (
-        "Where γ settles depends on the base cost, which the paper does not define. In the model, by "
-        f"base cost: {by_base}."
-    )
-    findings.claim(
-        "Figure 5: γ settles near this value", 45, claims.value(main.mean(ADAPTIVE, "gamma"), 45), why
-    )
-    for policy, text, paper in ((ADAPTIVE, "almost no flows", "< 1"), ("spf", "about half the flows", 50)):
-        share = main.mean(policy, "starved_percent")
-        why = (
-            f"The slowest flow gets {shown(main.mean(policy, 'slowest_mbps'), ' Mb/s')}. Under 3 "
-            "Mb/s needs over 300 flows on one 1 Gb/s "
-            "link, or unfair TCP. With destinations on the same switch allowed, the model gives "
-            f"{number(local.mean(policy, 'starved_percent').value)}%."
+    varied = {
+        f"In the model, with a base cost of {value}": verdicts.value(mean_interval(runs.gamma), 45)
+        for value, runs in base.runs.groupby("base")
+    }
+    judged, why = verdicts.value(settled, 45).untestable(no_base), f"Measured from {_SETTLED_SECONDS} s on."
+    findings.claim("Figure 5: γ settles near this value", 45, judged, why, varied=varied)
+
+
+def _starvation_claims(findings: Findings, main: _Measured, local: _Measured) -> None:
+    def why(policy: str) -> str:
+        return (
+            f"The slowest flow gets {shown(main.mean(policy, 'slowest_mbps'), ' Mb/s')}. Under 3 Mb/s "
+            "needs over 300 flows on one 1 Gb/s link, or unfair TCP. With destinations on the same switch "
+            f"allowed, the model gives {number(local.mean(policy, 'starved_percent').value)}%."
         )
-        judged = claims.below(1, share) if policy == ADAPTIVE else claims.value(share, 50)
-        findings.claim(f"Figure 3: under {policy}, {text} get under 3 Mb/s (%)", paper, judged, why)
+
+    judged = verdicts.below(1, main.mean(ADAPTIVE, "starved_percent"))
+    findings.claim(
+        f"Figure 3: under {ADAPTIVE}, almost no flows get under 3 Mb/s (%)", "< 1", judged, why(ADAPTIVE)
+    )
+    judged, varied = _against_spf(lambda spf: verdicts.value(main.mean(spf, "starved_percent"), 50))
+    judged = judged.excused(
+        not engine_named(findings.engine).real_tcp, "The model's flows always share fairly."
+    )
+    text = "Figure 3: under SPF, about half the flows get under 3 Mb/s (%)"
+    findings.claim(text, 50, judged, why(FAIR_SPF), varied=varied)
 
 
-def _control(findings: Findings, study: Study) -> Section:
+def _control(findings: Findings, study: Study) -> Callable[[], Section]:
     settings = study.settings(CONTROL, ControlSettings)
     ours = study.unit_table(CONTROL, settings, _control_units(settings), "control").pivot(
         index="k", columns="policy", values="bytes_per_s"
@@ -189,30 +217,32 @@ def _control(findings: Findings, study: Study) -> Section:
         f"{100 * (per_switch[1] / per_switch[0] - 1):.1f}%. Our controller: {measured}."
     )
     text = "Figure 6: extra control traffic of adaptive γ in the largest network (%)"
-    findings.claim(text, 15, claims.value(exact(overhead[-1]), 15), why, "the paper's message sizes")
+    judged = verdicts.value(exact(overhead[-1]), 15).excused(
+        True, "The paper does not give its largest network."
+    )
+    findings.claim(text, 15, judged, why, "the paper's message sizes")
     text = "Figure 6: that share falls as the network grows (largest over smallest)"
     findings.claim(
         text,
         "< 1",
-        claims.below(1, exact(overhead[-1] / overhead[0])),
+        verdicts.below(1, exact(overhead[-1] / overhead[0])),
         f"Our controller: {measured}.",
         "the paper's message sizes",
     )
-    by_paper = charts.lines(
-        {"fixed γ": (sizes, 8e-6 * plain), "adaptive γ": (sizes, 8e-6 * sampled)},
-        "k",
-        "control traffic (Mb/s)",
-    )
-    by_us = charts.lines(
-        {"fixed γ": (ours.index, 8e-6 * ours["mlb"]), "adaptive γ": (ours.index, 8e-6 * ours[ADAPTIVE])},
-        "k",
-        "control traffic (Mb/s)",
-    )
-    made = [
-        Picture("adaptive-mlb-6", by_paper, "Figure 6, from the paper's message sizes."),
-        Picture("adaptive-mlb-6-ours", by_us, "Figure 6, from our controller with stand-in switches."),
-    ]
-    return Section("Control traffic", pictures=made, level=3)
+
+    def draw() -> Section:
+        def chart(k: Sequence[int], fixed: np.ndarray, adaptive: np.ndarray) -> Figure:
+            series = {"fixed γ": (k, 8e-6 * fixed), "adaptive γ": (k, 8e-6 * adaptive)}
+            return charts.lines(series, "k", "control traffic (Mb/s)")
+
+        by_paper, by_us = chart(sizes, plain, sampled), chart(ours.index, ours["mlb"], ours[ADAPTIVE])
+        made = [
+            Picture("adaptive-mlb-6", by_paper, "Figure 6, from the paper's message sizes."),
+            Picture("adaptive-mlb-6-ours", by_us, "Figure 6, from our controller with stand-in switches."),
+        ]
+        return Section("Control traffic", pictures=made, level=3)
+
+    return draw
 
 
 def _figures(results: Results, heading: str, prefix: str) -> Section:
@@ -251,13 +281,21 @@ def _figures(results: Results, heading: str, prefix: str) -> Section:
 
 def judge(study: Study) -> Findings:
     findings = Findings(
-        "adaptive-mlb", "Shinohara, Chiba and Shimonishi: adaptive logit routing", study.engine, ASSUMPTIONS
+        "adaptive-mlb",
+        "Shinohara, Chiba and Shimonishi: adaptive logit routing",
+        study.engine,
+        ASSUMPTIONS,
+        (f"{MAIN}-2", f"{MAIN}-3", f"{MAIN}-5"),
     )
     main, core, local, base = (_Measured(study.sweep_results(name)) for name in (MAIN, CORE, LOCAL, BASE))
-    _hypercube_claims(findings, main, core, local, base)
-    findings.sections = [
+    _throughput_claims(findings.resting_on(MAIN), main, core)
+    _balance_claim(findings.resting_on(MAIN), main)
+    _gamma_claims(findings.resting_on(MAIN), main, base)
+    _starvation_claims(findings, main, local)
+    control = _control(findings, study)
+    findings.draw = lambda: [
         _figures(main.results, "The paper's hypercube", MAIN),
         _figures(core.results, "With the core as the bottleneck, in the model", CORE),
-        _control(findings, study),
+        control(),
     ]
     return findings

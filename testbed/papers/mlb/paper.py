@@ -1,19 +1,23 @@
 """Honma, Aida, Shimonishi and Iwata, A New Multi-Path Routing Methodology Based on Logit-Type Probability
 Assignment."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
+from controllers.policies.logit import LogitRouting
 from inputs.errors import InputError
 from testbed.engines.watcher import Watcher
-from testbed.papers import claims
+from testbed.papers import verdicts
 from testbed.papers.claims import Findings, shown
 from testbed.papers.mlb import experiment
 from testbed.papers.mlb.experiment import SHORTEST, STATIC, PacketSettings, label
 from testbed.papers.study import Study
+from testbed.papers.verdicts import Judgement, exact
 from testbed.report import charts
 from testbed.report.page import Picture, Section, Table, number
-from testbed.sweep.statistics import Estimate, as_reduction, geometric_interval, mean_interval
+from testbed.sweep.statistics import Estimate, as_reduction, geometric_interval, mean_interval, range_of_one
 from testbed.sweep.workers import Workers
 
 NAME = "mlb-waxman"
@@ -42,6 +46,7 @@ _COLUMN_NAMES = {
     "fully_used": "links fully used",
 }
 _WIDE_RANGE = (2.5, 3, 4)
+_UNPUBLISHED = "The paper publishes neither its network nor its delays."
 ASSUMPTIONS = [
     (
         "The paper shows one network; each seed here is another. The origins and destinations are the "
@@ -67,8 +72,8 @@ ASSUMPTIONS = [
 ]
 
 
-def _units(settings: PacketSettings) -> dict[str, tuple[int, PacketSettings]]:
-    return {f"seed{seed}": (seed, settings) for seed in range(1, settings.seeds + 1)}
+def _units(study: Study, settings: PacketSettings) -> dict[str, tuple[int, PacketSettings]]:
+    return {f"seed{seed}": (seed, settings) for seed in study.seeds(NAME, settings.seeds)}
 
 
 def run(study: Study, watcher: Watcher, workers: Workers) -> None:
@@ -78,14 +83,14 @@ def run(study: Study, watcher: Watcher, workers: Workers) -> None:
             f"{study.scenario_path(NAME)}: the claims need bandwidths 40, 50, 60 and gammas 1, 2, "
             "2.5, 3, 4, 8"
         )
-    study.run_units(NAME, settings, experiment.measure, _units(settings), watcher, workers)
+    study.run_units(NAME, settings, experiment.measure, _units(study, settings), watcher, workers)
 
 
 class _Measured:
     def __init__(self, study: Study) -> None:
         self.settings = study.settings(NAME, PacketSettings)
         tables = (
-            study.unit_table(NAME, self.settings, _units(self.settings), name)
+            study.unit_table(NAME, self.settings, _units(study, self.settings), name)
             for name in ("runs", "pairs", "loops", "network")
         )
         self.runs, self.pairs, self.loops, self.network = tables
@@ -103,8 +108,8 @@ class _Measured:
             self.of(bandwidth, label(gamma), column) / self.of(bandwidth, baseline, column)
         )
 
-    def change(self, bandwidth: float, gamma: float, column: str) -> Estimate:
-        return mean_interval(self.of(bandwidth, label(gamma), column) - self.of(bandwidth, SHORTEST, column))
+    def change(self, bandwidth: float, gamma: float, column: str, baseline: str = SHORTEST) -> Estimate:
+        return mean_interval(self.of(bandwidth, label(gamma), column) - self.of(bandwidth, baseline, column))
 
     def per_pair(self, bandwidth: float, routing: str, column: str) -> pd.Series:
         chosen = self.pairs[(self.pairs.bandwidth == bandwidth) & (self.pairs.routing == routing)]
@@ -115,16 +120,19 @@ class _Measured:
 
 
 def _network_and_loops(findings: Findings, found: _Measured) -> None:
+    cables = found.network.cables
+    judged = verdicts.on_one_network(verdicts.value(mean_interval(cables), 392), range_of_one(cables), 392)
     why = "Waxman's rule with the longest distance as its unit; the paper's own draw is not published."
-    findings.claim(
-        "Figure 1: links in the network", 392, claims.value(mean_interval(found.network.cables), 392), why
-    )
+    findings.claim("Figure 1: links in the network", 392, judged, why)
     why = (
         "It follows from scaling the delays to the paper's least γ, 0.875, which is therefore assumed "
         "and not tested."
     )
     findings.claim(
-        "Section 4.6: mean link delay", 2.78, claims.value(mean_interval(found.network.mean_delay), 2.78), why
+        "Section 4.6: mean link delay",
+        2.78,
+        verdicts.value(mean_interval(found.network.mean_delay), 2.78).untestable(_UNPUBLISHED),
+        why,
     )
     seen = found.loops[found.loops.looped > 0]
     fits = [
@@ -136,7 +144,7 @@ def _network_and_loops(findings: Findings, found: _Measured) -> None:
     findings.claim(
         text,
         "< -0.95",
-        claims.below(-0.95, mean_interval(fits)),
+        verdicts.below(-0.95, mean_interval(fits)),
         "Over the values of γ at which any packet looped.",
     )
     gone = seen.groupby("seed").gamma.max() + 0.5
@@ -145,60 +153,89 @@ def _network_and_loops(findings: Findings, found: _Measured) -> None:
         "and that delay is our assumption."
     )
     findings.claim(
-        "Figure 2: no packet loops from this γ on", 6.5, claims.value(mean_interval(gone), 6.5), why
+        "Figure 2: no packet loops from this γ on",
+        6.5,
+        verdicts.value(mean_interval(gone), 6.5).untestable(_UNPUBLISHED),
+        why,
     )
+
+
+def _against_both(
+    findings: Findings,
+    text: str,
+    paper: float | str,
+    test: Callable[[str], Judgement],
+    why: str,
+    main: bool = False,
+) -> None:
+    """The paper does not say whether its shortest paths see the queues."""
+    varied = {"Against shortest paths that ignore queues": test(STATIC)}
+    findings.claim(text, paper, test(SHORTEST), why, main=main, varied=varied, paper_is_silent=True)
+
+
+def _main_claims(findings: Findings, found: _Measured) -> None:
+    for column, name in (("transit", "delay"), ("jitter", "jitter")):
+
+        def lower(baseline: str, column: str = column) -> Judgement:
+            return verdicts.below(1, found.ratio(40, 2, column, baseline))
+
+        why = f"Against shortest paths that see the same queues: {found.by_bandwidth(2, column)}."
+        _against_both(findings, f"Logit routing (γ=2) lowers {name} at B=40 (ratio)", "< 1", lower, why, True)
+    _against_both(
+        findings,
+        "It uses the network more fully (change in unused links)",
+        "< 0",
+        lambda baseline: verdicts.below(0, *(found.change(b, 2, "not_used", baseline) for b in LINK_TABLES)),
+        f"Shortest paths leave {number(found.of(40, SHORTEST, 'not_used').mean())} links unused at B=40.",
+        True,
+    )
+    network = experiment.WaxmanExperiment(found.settings, int(found.runs.seed.min()))
+    by_inverse, by_protocol = (
+        LogitRouting(network.graph, 2, distance_vector) for distance_vector in (False, True)
+    )
+    gap = max(abs(by_inverse.transitions(d) - by_protocol.transitions(d)).max() for d in network.destinations)
+    text = "It can run as a link-state or a distance-vector protocol (largest difference in a hop's chance)"
+    why = "Both were solved on the first seed's network."
+    findings.claim(text, "< 1e-06", verdicts.below(1e-6, exact(float(gap))), why, "both solvers", main=True)
 
 
 def _delay_claims(findings: Findings, found: _Measured) -> None:
-    cuts = ", ".join(f"B={b:g}: {shown(as_reduction(found.ratio(b, 2)), '%')}" for b in found.congested)
-    static_cuts = ", ".join(
-        (f"B={b:g}: {shown(as_reduction(found.ratio(b, 2, baseline=STATIC)), '%')}")
-        for b in (*found.congested, 40)
+    def cuts(baseline: str) -> str:
+        return ", ".join(
+            f"B={b:g}: {shown(as_reduction(found.ratio(b, 2, baseline=baseline)), '%')}"
+            for b in found.congested
+        )
+
+    def most_faster(baseline: str) -> Judgement:
+        faster = found.per_pair(40, label(2), "transit") < found.per_pair(40, baseline, "transit")
+        return verdicts.above(0.5, mean_interval(faster.groupby("seed").mean()))
+
+    why = (
+        f"At B=40 shortest paths fill {number(found.of(40, SHORTEST, 'fully_used').mean())} links here, "
+        f"against the paper's 8. With more congestion, γ=2 cuts {cuts(SHORTEST)}; or, if they ignore "
+        f"queues, {cuts(STATIC)}."
     )
-    static = (
-        f"At B=40 shortest paths fill {number(found.of(40, SHORTEST, 'fully_used').mean())} links "
-        "here, against the paper's 8. "
-        f"With more congestion, γ=2 cuts {cuts}. Against shortest paths that ignore queues, it cuts "
-        f"{static_cuts}."
-    )
-    findings.claim(
-        "Figure 3: γ=2 cuts mean transit time at B=40 (%)",
-        39.1,
-        claims.gain(as_reduction(found.ratio(40, 2)), 39.1),
-        static,
-    )
-    findings.claim(
-        "Figure 3: the same, if the paper's shortest paths ignore queues (%)",
-        39.1,
-        claims.gain(as_reduction(found.ratio(40, 2, baseline=STATIC)), 39.1),
-        "The paper does not say which kind its baseline is.",
-    )
-    faster = (
-        (found.per_pair(40, label(2), "transit") < found.per_pair(40, SHORTEST, "transit"))
-        .groupby("seed")
-        .mean()
-    )
-    findings.claim(
-        "Figure 3: most pairs are faster under γ=2 at B=40 (share)",
-        "> 0.5",
-        claims.above(0.5, mean_interval(faster)),
-        static,
-    )
-    text = "Figure 3: γ=2 is not inferior at B=50 and 60 (ratio of transit times)"
-    findings.claim(
-        text, "< 1.05", claims.below(1.05, found.ratio(50, 2), found.ratio(60, 2)), found.by_bandwidth(2)
-    )
-    findings.claim(
-        "Figure 3: γ=1 is inferior at B=60 (ratio of transit times)",
-        "> 1",
-        claims.above(1, found.ratio(60, 1)),
-        found.by_bandwidth(1),
-    )
+    tests: dict[tuple[str, float | str], Callable[[str], Judgement]] = {
+        ("γ=2 cuts mean transit time at B=40 (%)", 39.1): lambda baseline: verdicts.gain(
+            as_reduction(found.ratio(40, 2, baseline=baseline)), 39.1
+        ),
+        ("most pairs are faster under γ=2 at B=40 (share)", "> 0.5"): lambda baseline: most_faster(
+            baseline
+        ).excused(True, _UNPUBLISHED),
+        ("γ=2 is not inferior at B=50 and 60 (ratio of transit times)", "< 1.05"): lambda baseline: (
+            verdicts.below(1.05, *(found.ratio(b, 2, baseline=baseline) for b in (50, 60)))
+        ),
+        ("γ=1 is inferior at B=60 (ratio of transit times)", "> 1"): lambda baseline: verdicts.above(
+            1, found.ratio(60, 1, baseline=baseline)
+        ),
+    }
+    for (text, paper), test in tests.items():
+        _against_both(findings, f"Figure 3: {text}", paper, test, why)
     text = "Figure 3: γ=8 does worse than γ=2 at B=40 (ratio of transit times)"
     findings.claim(
         text,
         "> 1",
-        claims.above(1, found.ratio(40, 8, baseline=label(2))),
+        verdicts.above(1, found.ratio(40, 8, baseline=label(2))).excused(True, _UNPUBLISHED),
         found.by_bandwidth(8, baseline=label(2)),
     )
     alike = [found.ratio(40, gamma, baseline=label(2)) for gamma in _WIDE_RANGE]
@@ -206,21 +243,11 @@ def _delay_claims(findings: Findings, found: _Measured) -> None:
     findings.claim(
         "Section 4.6: γ from 2.5 to 4 does about as well as γ=2 at B=40 (ratio)",
         "< 1.1",
-        claims.below(1.1, *alike),
-        why,
-    )
-    why = (
-        f"{found.by_bandwidth(2, 'jitter')}. Against static shortest paths, "
-        f"{found.by_bandwidth(2, 'jitter', STATIC)}."
-    )
-    findings.claim(
-        "Figure 4: γ=2 lowers jitter (ratio)",
-        "< 1",
-        claims.below(1, *(found.ratio(b, 2, "jitter") for b in LINK_TABLES)),
+        verdicts.below(1.1, *alike),
         why,
     )
     for gamma in (1, 8):
-        judged = claims.above(0.8, *(found.ratio(b, gamma, "jitter") for b in LINK_TABLES))
+        judged = verdicts.above(0.8, *(found.ratio(b, gamma, "jitter") for b in LINK_TABLES))
         findings.claim(
             f"Figure 4: γ={gamma} has no marked advantage in jitter (ratio)",
             "> 0.8",
@@ -232,7 +259,6 @@ def _delay_claims(findings: Findings, found: _Measured) -> None:
 def _link_claims(findings: Findings, found: _Measured) -> list[Table]:
     for gamma, column, rises in (
         (2, "average_use", True),
-        (2, "not_used", False),
         (2, "fully_used", False),
         (1, "fully_used", True),
     ):
@@ -243,7 +269,12 @@ def _link_claims(findings: Findings, found: _Measured) -> list[Table]:
             "(change from shortest path)"
         )
         findings.claim(
-            text, "> 0" if rises else "< 0", (claims.above if rises else claims.below)(0, *changes), why
+            text,
+            "> 0" if rises else "< 0",
+            (verdicts.above if rises else verdicts.below)(0, *changes).excused(
+                column == "fully_used", _UNPUBLISHED
+            ),
+            why,
         )
     tables = []
     for index, (bandwidth, columns) in enumerate(LINK_TABLES.items(), 2):
@@ -265,19 +296,22 @@ def _link_claims(findings: Findings, found: _Measured) -> list[Table]:
                     f"{number(values.max())}."
                 )
                 judged = (
-                    claims.value(mean_interval(values), paper)
+                    verdicts.value(mean_interval(values), paper)
                     if paper
-                    else claims.below(1, mean_interval(values))
+                    else verdicts.below(1, mean_interval(values))
                 )
                 findings.claim(
-                    f"Table {index}: B={bandwidth}, {routing}, {_COLUMN_NAMES[column]}", paper, judged, why
+                    f"Table {index}: B={bandwidth}, {routing}, {_COLUMN_NAMES[column]}",
+                    paper,
+                    judged.untestable(_UNPUBLISHED),
+                    why,
                 )
         tables.append(Table(["", *SHOWN], rows, f"Table {index}: links at B={bandwidth}"))
     return tables
 
 
 def _pictures(found: _Measured) -> list[Picture]:
-    gammas = found.settings.loop_gammas
+    gammas, seed = found.settings.loop_gammas, found.runs.seed.min()
     loops = charts.curves(
         {"": [mean_interval(found.loops.looped[found.loops.gamma == g]) for g in gammas]},
         gammas,
@@ -288,12 +322,15 @@ def _pictures(found: _Measured) -> list[Picture]:
     for figure_number, column, name in ((3, "transit", "mean transit time"), (4, "jitter", "jitter")):
         for gamma in (1, 2, 8):
             series = {
-                f"B={b}": (found.per_pair(b, label(gamma), column)[1], found.per_pair(b, SHORTEST, column)[1])
+                f"B={b}": (
+                    found.per_pair(b, label(gamma), column)[seed],
+                    found.per_pair(b, SHORTEST, column)[seed],
+                )
                 for b in LINK_TABLES
             }
             figure = charts.against_diagonal(series, f"{name}, γ={gamma}", f"{name}, shortest path")
             caption = (
-                f"Figure {figure_number}, γ={gamma}: one point per pair, seed 1. Above the line, logit "
+                f"Figure {figure_number}, γ={gamma}: one point per pair, seed {seed}. Above the line, logit "
                 "routing is better."
             )
             made.append(Picture(f"mlb-{figure_number}-gamma{gamma}", figure, caption))
@@ -307,14 +344,17 @@ def _pictures(found: _Measured) -> list[Picture]:
 
 def judge(study: Study) -> Findings:
     findings = Findings(
-        "mlb", "Honma, Aida, Shimonishi and Iwata: logit routing", "packet simulator", ASSUMPTIONS
+        "mlb",
+        "Honma, Aida, Shimonishi and Iwata: logit routing",
+        "packet simulator",
+        ASSUMPTIONS,
+        ("mlb-bandwidth", "mlb-3-gamma2", "mlb-4-gamma2"),
     )
     found = _Measured(study)
-    _network_and_loops(findings, found)
-    _delay_claims(findings, found)
-    findings.sections = [
-        Section(
-            "Figures and tables", tables=_link_claims(findings, found), pictures=_pictures(found), level=3
-        )
-    ]
+    resting = findings.resting_on(NAME)
+    _main_claims(resting, found)
+    _network_and_loops(resting, found)
+    _delay_claims(resting, found)
+    tables = _link_claims(resting, found)
+    findings.draw = lambda: [Section("Figures and tables", tables=tables, pictures=_pictures(found), level=3)]
     return findings

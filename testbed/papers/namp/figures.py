@@ -1,12 +1,14 @@
 """Figures 7 to 11 of the NAMP paper, on its network and with fast host links."""
 
+from itertools import product
+
 import numpy as np
 
 from testbed.papers.namp.runs import FAST_HOSTS, PAPERS_HOSTS, PATTERNS, Setting, mean_reduction
 from testbed.report import charts
-from testbed.report.comparison_page import load_pooled
+from testbed.report.comparison_page import load_pooled, ratio_table
 from testbed.report.page import Picture, Section, Table, with_interval
-from testbed.sweep.statistics import geometric_interval
+from testbed.sweep.statistics import geometric_interval, mean_interval
 
 _HOSTS = {
     PAPERS_HOSTS: ("random", "host links random, as in the paper"),
@@ -88,6 +90,18 @@ def _ranking(settings: list[Setting], hosts: str) -> Table:
     )
 
 
+def _joint(settings: list[Setting], hosts: str) -> Table:
+    rows = []
+    for s, policy in product(settings, ("joint", "joint,knows=flows")):
+        runs = s.runs(hosts)
+        if len(own := runs[runs.policy == policy]):
+            against = (geometric_interval(s.ratios(other, hosts, policy)) for other in ("wcmp", "namp"))
+            figures = (*against, mean_interval(own.last_end_s / own.bound_s))
+            rows.append([s.pattern, s.k, policy, len(own), *(with_interval(*each, 2) for each in figures)])
+    header = ["traffic", "k", "policy", "seeds", "FGT over WCMP's", "over NAMP's", "last end over the bound"]
+    return Table(header, rows, f"Our joint; {_HOSTS[hosts][1]}", folded=True)
+
+
 def sections(settings: list[Setting]) -> list[Section]:
     made = []
     for hosts, (_, words) in _HOSTS.items():
@@ -100,11 +114,15 @@ def sections(settings: list[Setting]) -> list[Section]:
             made.append(
                 Section(
                     words.capitalize().replace("gb/s", "Gb/s"),
-                    tables=[_ranking(usable, hosts)],
+                    tables=[_ranking(usable, hosts), _joint(usable, hosts)],
                     pictures=pictures,
                     level=3,
                 )
             )
+    on_real_tcp = [s for s in settings if s.results.comparison.assisted_ratio.notna().any()]
+    made += [
+        Section(f"Conclusions on {s.pattern}", tables=[ratio_table(s.results)], level=3) for s in on_real_tcp
+    ]
     sizes = {
         f"k={s.k}": np.concatenate(found)
         for s in settings

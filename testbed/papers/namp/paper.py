@@ -1,5 +1,7 @@
 """Cheng and Jia, NAMP: Network-Aware Multipathing in Software-Defined Data Center Networks."""
 
+from itertools import product
+
 import numpy as np
 
 from controllers.catalog import build_policy
@@ -7,27 +9,32 @@ from controllers.group_scheduler import GroupScheduler, predicted_seconds
 from controllers.policy import SplitPolicy
 from controllers.splits import Group, Split
 from testbed.engines.watcher import Watcher
-from testbed.papers import claims
-from testbed.papers.claims import Findings, exact, shown
+from testbed.papers import verdicts
+from testbed.papers.claims import Findings, shown
 from testbed.papers.namp import figures
 from testbed.papers.namp.runs import (
+    BASELINES,
     FAST_HOSTS,
+    LOCAL,
+    PAPERS_HOSTS,
     PATTERNS,
     TABLE_SIZES,
     Setting,
-    baseline_name,
+    best_reduction,
     mean_reduction,
     sweep_name,
 )
 from testbed.papers.study import Study
+from testbed.papers.verdicts import Judgement, exact
 from testbed.report.page import number
 from testbed.store.run import Run
-from testbed.sweep.statistics import Estimate, geometric_interval, mean_interval
+from testbed.sweep.statistics import Estimate, as_reduction, geometric_interval, mean_interval, range_of_one
 from testbed.sweep.workers import Workers
 from topos.topology import Cable, Topology
 
-_ORDER = ("ECMP", "WCMP", "Niagara")
-# The paper's cuts in FGT, in per cent, against the baselines in that order.
+_AT_THE_BOUND = 1.05
+_NO_SIZES = "The paper does not give its lognormal parameters."
+# The paper's cuts in FGT, in per cent, against the baselines in their order.
 CUTS = {
     ("one-to-one", 4): (44.5, 36, 33),
     ("one-to-one", 6): (33, 29.3, 22.8),
@@ -67,13 +74,10 @@ ASSUMPTIONS = [
         "Lognormal sizes have μ=7 and σ=2.5, cut to 1 B to 20 MB. A host's requests come a median 10 "
         "µs apart, each answered by 1 to 4 servers."
     ),
+    ("All-to-all and lognormal gains are of the 80th-percentile FGT, which is what the paper's text quotes."),
     (
-        "All-to-all and lognormal gains are of the 80th-percentile FGT, which is what the paper's text "
-        "quotes. Our best case is the best single seed."
-    ),
-    (
-        "On real TCP: cubic, queues of 100 packets, no propagation delay, and the flow counts and "
-        "sizes of the scenario files' [sizes] tables."
+        "On real TCP: cubic, queues of 100 packets, no propagation delay, and in real time "
+        "the smaller flows of the scenario files' [sizes.emulation] tables."
     ),
 ]
 
@@ -103,88 +107,79 @@ def _worked_example(findings: Findings) -> None:
         if name == "wcmp":
             printed = predicted_seconds(policy.network, group, {"s0": Split(splits["s0"].links, (1, 2, 3))})
             why += f" The paper's (1, 2, 3) ties with it in oversubscription, and takes {printed:g} s."
-        judged = claims.value(exact(predicted_seconds(policy.network, group, splits)), seconds)
+        judged = verdicts.value(exact(predicted_seconds(policy.network, group, splits)), seconds)
         findings.claim(
             f"Figure 3: time of the worked example under {name} (s)", seconds, judged, why, "equation 2"
         )
 
 
-def _cause(settings: list[Setting], baseline: str) -> str:
-    """What the same comparison gives when one thing is changed."""
-    parts = []
-    if all(len(setting.runs(FAST_HOSTS)) for setting in settings):
-        parts.append(
-            "With fast host links, so that routing decides: "
-            f"{shown(mean_reduction(settings, baseline, FAST_HOSTS), '%')}."
-        )
-    if f"{baseline},weights=local" in settings[0].baselines:
-        local = mean_reduction(settings, f"{baseline},weights=local")
-        parts.append(f"Against weights that see only a switch's own links: {shown(local, '%')}.")
-    runs = [setting.runs() for setting in settings]
-    slack = geometric_interval(
-        np.concatenate([(r.last_end_s / r.bound_s)[r.policy == baseline] for r in runs])
+def _cut(settings: list[Setting], baseline: str, hosts: str, paper: float) -> Judgement:
+    mean = mean_reduction(settings, baseline, hosts)
+    if len(settings) == 1 and settings[0].pattern != "one-to-one":
+        return verdicts.gain(mean, paper)
+    return verdicts.up_to(best_reduction(settings, baseline, hosts), mean, paper)
+
+
+def _gain(findings: Findings, where: str, settings: list[Setting], baseline: str, main: bool = False) -> None:
+    paper = max(CUTS[each.pattern, each.k][list(BASELINES).index(baseline)] for each in settings)
+    judged = _cut(settings, baseline, PAPERS_HOSTS, paper)
+    varied = {"With fast host links": _cut(settings, baseline, FAST_HOSTS, paper)}
+    if baseline != "ecmp":
+        varied["Against local weights"] = _cut(settings, baseline + LOCAL, PAPERS_HOSTS, paper)
+    at_bound = all(each.over_bound(baseline).value < _AT_THE_BOUND for each in settings)
+    judged = judged.excused(
+        at_bound, "The baseline ends within 5% of the bound, so no policy could gain much."
     )
-    parts.append(f"The baseline's last flow ends at {number(slack.value)} times the bound.")
-    if "joint" in settings[0].results.policies:
-        parts.append(
-            f"Against it, joint cuts {shown(mean_reduction(settings, baseline, policy='joint'), '%')}."
-        )
-    return " ".join(parts)
+    judged = judged.excused(all(each.pattern == "lognormal" for each in settings), _NO_SIZES)
+    if len(settings) == 1:
+        single = as_reduction(range_of_one(settings[0].best_ratios(baseline, PAPERS_HOSTS)))
+        judged = verdicts.on_one_network(judged, single, paper)
+    mean, ours = (mean_reduction(settings, baseline, policy=policy) for policy in ("namp", "joint"))
+    why = f"On average it cuts {shown(mean, '%')}" + f", and joint {shown(ours, '%')}" * (
+        not np.isnan(ours.value)
+    )
+    text = (
+        f"{where}NAMP cuts FGT by {'up to ' * (judged.rule == 'up to')}this against {BASELINES[baseline]} (%)"
+    )
+    resting = findings.resting_on(*(each.name for each in settings))
+    resting.claim(text, paper, judged, f"{why}.", main=main, varied=varied)
 
 
 def _gains(findings: Findings, settings: list[Setting]) -> None:
-    for baseline, family in settings[0].baselines.items():
-        against = f"against {baseline_name(baseline)} (%)"
-        for pattern in PATTERNS:
-            own = [setting for setting in settings if setting.pattern == pattern]
-            most = max(CUTS[pattern, k][_ORDER.index(family)] for k in TABLE_SIZES)
-            best = max(setting.best_reduction(baseline) for setting in own)
-            judged = claims.up_to(mean_reduction(own, baseline), best, most)
-            findings.claim(
-                f"Abstract and figure 11: {pattern}, NAMP cuts FGT by up to this {against}",
-                most,
-                judged,
-                _cause(own, baseline),
-            )
-    for setting in settings:
-        for baseline, family in setting.baselines.items():
-            paper, measured = (
-                CUTS[setting.pattern, setting.k][_ORDER.index(family)],
-                setting.reduction(baseline),
-            )
-            if setting.pattern == "one-to-one":
-                text, judged = (
-                    "FGT by up to this",
-                    claims.up_to(measured, setting.best_reduction(baseline), paper),
-                )
-            else:
-                text, judged = "80th-percentile FGT", claims.gain(measured, paper)
-            where = f"Figure {7 + PATTERNS.index(setting.pattern)}: {setting.pattern}, k={setting.k}"
-            findings.claim(
-                f"{where}, NAMP cuts {text} against {baseline_name(baseline)} (%)",
-                paper,
-                judged,
-                _cause([setting], baseline),
-            )
+    for baseline in BASELINES:
+        _gain(findings, "", settings, baseline, main=True)
+    for pattern, baseline in product(PATTERNS, BASELINES):
+        if len(own := [setting for setting in settings if setting.pattern == pattern]) > 1:
+            _gain(findings, f"Figure 11: {pattern}, ", own, baseline)
+    for setting, baseline in product(settings, BASELINES):
+        _gain(findings, _place(setting), [setting], baseline)
+
+
+def _place(setting: Setting) -> str:
+    return f"Figure {7 + PATTERNS.index(setting.pattern)}: {setting.pattern}, k={setting.k}, "
+
+
+def _least_milliseconds(run: Run) -> float:
+    """For the smallest 80% of the groups, with every link out of an edge switch full."""
+    groups, links = run.groups, run.links
+    leaving = links[links.a.isin(groups.src_switch) & ~links.b.isin([*run.flows.src, *run.flows.dst])]
+    sizes = np.sort(groups.bytes.to_numpy(dtype=float))
+    return float(8e-3 * sizes[: max(1, int(0.8 * len(sizes)))].sum() / leaving.rate_mbps.sum())
 
 
 def _times(findings: Findings, setting: Setting) -> None:
     """Only where the workload is the paper's; a shrunk one has other times."""
-    where = f"Figure {7 + PATTERNS.index(setting.pattern)}: {setting.pattern}, k={setting.k}"
-    why = (
-        "No routing delivers this workload in less than "
-        f"{shown(setting.milliseconds('namp', 'bound_s'), ' ms')} on these links."
-    )
-    if setting.pattern == "lognormal":
-        workload = ", ".join(setting.results.experiment["scenario"]["traffic"].split(",")[1:4])
-        why += f" The paper has 20 flows per group and gives no size parameters; ours are {workload}."
+    if (runs := setting.runs()).empty:
+        return
+    least = _least_milliseconds(Run.load(setting.results.folder / runs.folder.iloc[0]))
+    why = f"On the first seed's links, no routing ends 80% of the groups in less than {number(least)} ms."
     for policy, paper in zip(_TIMED, TIMES.get((setting.pattern, setting.k), ()), strict=False):
-        findings.claim(
-            f"{where}, 80th-percentile FGT under {policy} (ms)",
-            paper,
-            claims.value(setting.milliseconds(policy), paper),
-            why,
+        times = setting.milliseconds(policy)
+        judged = verdicts.on_one_network(
+            verdicts.value(geometric_interval(times), paper), range_of_one(times), paper
         )
+        judged = judged.untestable(_NO_SIZES) if setting.pattern == "lognormal" else judged
+        findings.claim(f"{_place(setting)}80th-percentile FGT under {policy} (ms)", paper, judged, why)
 
 
 def _table_size_claims(findings: Findings, setting: Setting) -> None:
@@ -214,13 +209,13 @@ def _table_size_claims(findings: Findings, setting: Setting) -> None:
     findings.claim(
         f"{where} falls as the table grows (ratio of {sizes[0]} entries to {sizes[-1]})",
         "> 1",
-        claims.above(1, *against_largest(sizes[0])),
+        verdicts.above(1, *against_largest(sizes[0])),
         listed(sizes[0]),
     )
     findings.claim(
         f"{where} has settled at 100 entries (ratio to {sizes[-1]})",
         "< 1.05",
-        claims.below(1.05, *against_largest("100")),
+        verdicts.below(1.05, *against_largest("100")),
         listed("100"),
     )
 
@@ -232,26 +227,25 @@ def _workload_claims(findings: Findings, setting: Setting) -> None:
         findings.claim(
             f"All-to-all, k={k}: flow groups",
             GROUPS[k],
-            claims.value(exact(groups), GROUPS[k]),
+            verdicts.value(exact(groups), GROUPS[k]),
             "Counted in a run.",
         )
     if setting.pattern == "lognormal":
         limit, sizes = MOST_GROUPS_UNDER_MB[k], figures.group_megabytes(setting)
         share = mean_interval([(each < limit).mean() for each in sizes])
-        why = (
-            "This depends on our assumed parameters, which are the same at every k; the paper's groups "
-            "grow with k."
-        )
+        why = "Ours are the same at every k, and the paper's groups grow with k."
         findings.claim(
             f"Figure 10: k={k}, most groups are under {limit:g} MB (share)",
             "> 0.5",
-            claims.above(0.5, share),
+            verdicts.above(0.5, share).untestable(_NO_SIZES),
             why,
         )
 
 
 def judge(study: Study) -> Findings:
-    findings = Findings("namp", "Cheng and Jia: NAMP", study.engine, ASSUMPTIONS)
+    findings = Findings(
+        "namp", "Cheng and Jia: NAMP", study.engine, ASSUMPTIONS, ("namp-11-random", "namp-11-fast")
+    )
     settings = [
         Setting(pattern, k, study.sweep_results(sweep_name(pattern, k)))
         for pattern in PATTERNS
@@ -260,9 +254,9 @@ def judge(study: Study) -> Findings:
     _worked_example(findings)
     _gains(findings, settings)
     for setting in settings if study.size in ("default", "full") else ():
-        _times(findings, setting)
+        _times(findings.resting_on(setting.name), setting)
         _workload_claims(findings, setting)
         if setting.pattern == "one-to-one":
-            _table_size_claims(findings, setting)
-    findings.sections = figures.sections(settings)
+            _table_size_claims(findings.resting_on(setting.name), setting)
+    findings.draw = lambda: figures.sections(settings)
     return findings

@@ -2,31 +2,22 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from testbed.sweep.results import Results
-from testbed.sweep.statistics import Estimate, as_reduction, geometric_interval
+from testbed.sweep.statistics import Estimate, Mean, as_reduction, geometric_interval
 
 PATTERNS = ("one-to-one", "all-to-all", "lognormal")
 PAPERS_HOSTS, FAST_HOSTS = "1G..10G", "10G"
 TABLE_SIZES = {4: 200, 6: 2000, 8: 4000}
-# Each baseline's policy, and its name in the paper.
-BASELINES = {
-    "ecmp": "ECMP",
-    "wcmp": "WCMP",
-    "wcmp,weights=local": "WCMP",
-    "niagara": "Niagara",
-    "niagara,weights=local": "Niagara",
-}
+# The paper's text gives WCMP and Niagara max-flow weights, and its example each switch's own link rates.
+BASELINES = {"ecmp": "ECMP", "wcmp": "WCMP", "niagara": "Niagara"}
+LOCAL = ",weights=local"
 
 
 def sweep_name(pattern: str, k: int) -> str:
     return f"namp-{pattern}-k{k}"
-
-
-def baseline_name(policy: str) -> str:
-    weights = "" if policy == "ecmp" else " (local weights)" if "local" in policy else " (max-flow weights)"
-    return BASELINES[policy] + weights
 
 
 @dataclass
@@ -38,9 +29,13 @@ class Setting:
     results: Results
 
     @property
-    def baselines(self) -> dict[str, str]:
+    def name(self) -> str:
+        return sweep_name(self.pattern, self.k)
+
+    @property
+    def baselines(self) -> list[str]:
         """Those that were run."""
-        return {policy: name for policy, name in BASELINES.items() if policy in self.results.policies}
+        return [policy for policy in self.results.policies if policy.removesuffix(LOCAL) in BASELINES]
 
     def runs(self, hosts: str = PAPERS_HOSTS, largest_table: bool = True) -> pd.DataFrame:
         runs = self.results.usable[self.results.usable.host_rate == hosts]
@@ -61,17 +56,35 @@ class Setting:
         """In per cent, at the largest table."""
         return as_reduction(geometric_interval(self.ratios(baseline, hosts, policy)))
 
-    def best_reduction(self, baseline: str) -> float:
-        """The best single seed, at any table size."""
-        return float(100 * (1 - self.ratios(baseline, largest_table=False).min()))
+    def best_ratios(self, baseline: str, hosts: str) -> pd.Series:
+        """Per seed, at the best of the table sizes that exceed the number of ports."""
+        ratios = self.ratios(baseline, hosts, largest_table=False)
+        if "table_size" in ratios.index.names:
+            ratios = ratios[ratios.index.get_level_values("table_size").astype(int) > self.k // 2]
+        return ratios.groupby("seed").min()
 
-    def milliseconds(self, policy: str, column: str = "fgt_p80_s") -> Estimate:
+    def over_bound(self, policy: str) -> Estimate:
         runs = self.runs()
-        return geometric_interval(1e3 * runs[column][runs.policy == policy])
+        return geometric_interval((runs.last_end_s / runs.bound_s)[runs.policy == policy])
+
+    def milliseconds(self, policy: str) -> pd.Series:
+        runs = self.runs()
+        return 1e3 * runs.fgt_p80_s[runs.policy == policy]
+
+
+def _by_seed(ratios: list[pd.Series]) -> pd.DataFrame:
+    """Settings with the same seed draw the same numbers, so together they are one sample."""
+    return pd.concat([np.log(each).groupby("seed").mean() for each in ratios], axis=1).dropna()
+
+
+def best_reduction(settings: list[Setting], baseline: str, hosts: str = PAPERS_HOSTS) -> Estimate:
+    """What the paper's "up to" is: the best among the settings, with one network for each."""
+    best = _by_seed([setting.best_ratios(baseline, hosts) for setting in settings]).min(axis=1)
+    return as_reduction(Mean.of(best).as_ratio())
 
 
 def mean_reduction(
     settings: list[Setting], baseline: str, hosts: str = PAPERS_HOSTS, policy: str = "namp"
 ) -> Estimate:
-    """Over several network sizes. Each seed of each is a network of its own, and one sample."""
-    return as_reduction(geometric_interval(pd.concat([s.ratios(baseline, hosts, policy) for s in settings])))
+    means = _by_seed([setting.ratios(baseline, hosts, policy) for setting in settings]).mean(axis=1)
+    return as_reduction(Mean.of(means).as_ratio())

@@ -1,10 +1,15 @@
 """Cheocherngngarn et al., Depth-First Worst-Fit Search based Multipath Routing for Data Center Networks."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
+from typing import Any
+
 import pandas as pd
 
 from inputs.spec import Params
+from inputs.units import format_time, significant
 from testbed.engines.watcher import Watcher
-from testbed.papers import claims
+from testbed.papers import verdicts
 from testbed.papers.claims import Findings, shown
 from testbed.papers.study import Study
 from testbed.papers.worst_fit import optimum
@@ -17,7 +22,6 @@ from testbed.sweep.workers import Workers
 NAME, OPTIMUM = "worst-fit-load", "worst-fit-optimum"
 WORST, FIRST, BEST = FITS
 SELECTIONS = {"uniform": (6, 12), "70% in-pod": (4, 9)}  # worst-fit's, and the most that the others reach
-_SMALL_CASES = {f"seed{seed}": seed for seed in range(1, 21)}
 ASSUMPTIONS = [
     (
         "Load is the flows' total demand over that of all host links. Traffic is admissible: a flow "
@@ -42,20 +46,33 @@ ASSUMPTIONS = [
 ]
 
 
-def _units(settings: LoadSettings) -> dict[str, tuple[int, str, str, LoadSettings]]:
-    seeds = range(1, settings.seeds + 1)
+def _units(
+    study: Study, settings: LoadSettings, patterns: Iterable[str] = PATTERNS, fits: Sequence[str] = FITS
+) -> dict[str, tuple[int, str, str, LoadSettings]]:
     return {
         f"{fit}-{pattern[-3:]}-seed{seed}": (seed, pattern, fit, settings)
-        for seed in seeds
-        for pattern in PATTERNS
-        for fit in FITS
+        for seed, pattern, fit in product(study.seeds(NAME, settings.seeds), patterns, fits)
     }
+
+
+def _small_cases(study: Study) -> dict[str, int]:
+    return {f"seed{seed}": seed for seed in study.seeds(OPTIMUM, 20)}
+
+
+def _with_other_bursts(study: Study) -> Iterator[tuple[LoadSettings, dict[str, Any]]]:
+    """At one load, since the burst length is our assumption and packets are dear."""
+    settings = study.settings(NAME, LoadSettings)
+    for factor in (0.1, 10):
+        load = max(load for load in settings.loads if load <= max(0.7, min(settings.loads)))
+        other = settings.model_copy(update={"burst": factor * settings.burst, "loads": [load]})
+        yield other, _units(study, other, ["uniform"], [WORST, FIRST])
 
 
 def run(study: Study, watcher: Watcher, workers: Workers) -> None:
     settings = study.settings(NAME, LoadSettings)
-    study.run_units(NAME, settings, measure, _units(settings), watcher, workers)
-    study.run_units(OPTIMUM, Params(), optimum.measure, _SMALL_CASES, watcher, workers)
+    for each, units in [(settings, _units(study, settings)), *_with_other_bursts(study)]:
+        study.run_units(NAME, each, measure, units, watcher, workers)
+    study.run_units(OPTIMUM, Params(), optimum.measure, _small_cases(study), watcher, workers)
 
 
 class _Measured:
@@ -63,10 +80,20 @@ class _Measured:
         settings = study.settings(NAME, LoadSettings)
         self.loads = sorted(settings.loads)
         self.rows = (
-            study.unit_table(NAME, settings, _units(settings), "loads")
+            study.unit_table(NAME, settings, _units(study, settings), "loads")
             .set_index(["pattern", "fit", "load", "seed"])
             .sort_index()
         )
+        self.by_burst: dict[str, Estimate] = {}  # first-fit's delay over worst-fit's
+        for other, units in _with_other_bursts(study):
+            if study.has_units(NAME, other):  # an earlier version's folder has none
+                delays = study.unit_table(NAME, other, units, "loads").pivot(
+                    index="seed", columns="fit", values="delay_us"
+                )
+                condition = (
+                    f"With bursts of {format_time(significant(other.burst))}, at load {other.loads[0]:g}"
+                )
+                self.by_burst[condition] = geometric_interval(delays[FIRST] / delays[WORST])
 
     def of(self, column: str, pattern: str, fit: str, load: float) -> pd.Series:
         return self.rows.loc[pattern, fit, load][column]
@@ -90,7 +117,7 @@ def _selection_claims(findings: Findings, found: _Measured, pattern: str) -> Non
     )
     where = f"Figure 2, {pattern}:"
     for load in (light, heavy):
-        judged = claims.value(mean_interval(found.of(column, pattern, WORST, load)), steady)
+        judged = verdicts.value(mean_interval(found.of(column, pattern, WORST, load)), steady)
         findings.claim(
             f"{where} worst-fit's selections per flow at load {load:g}",
             steady,
@@ -99,16 +126,17 @@ def _selection_claims(findings: Findings, found: _Measured, pattern: str) -> Non
         )
     for fit in (FIRST, BEST):
         why = found.along(column, pattern, fit)
-        judged = claims.above(1, found.ratio(column, pattern, (fit, heavy), (fit, light)))
+        judged = verdicts.above(1, found.ratio(column, pattern, (fit, heavy), (fit, light)))
         findings.claim(f"{where} {fit} needs more selections as load grows (ratio)", "> 1", judged, why)
-        judged = claims.value(mean_interval(found.of(column, pattern, fit, heavy)), most)
+        judged = verdicts.value(mean_interval(found.of(column, pattern, fit, heavy)), most)
+        judged = judged.excused(True, "The paper does not say how its search backtracks.")
         findings.claim(
             f"{where} {fit}'s selections reach this",
             most,
             judged,
             f"{why} Our search never returns to a dead end.",
         )
-    judged = claims.value(found.ratio(column, pattern, (BEST, heavy), (FIRST, heavy)), 1)
+    judged = verdicts.value(found.ratio(column, pattern, (BEST, heavy), (FIRST, heavy)), 1)
     findings.claim(
         f"{where} best-fit and first-fit need about as many (ratio)", 1, judged, f"At load {heavy:g}."
     )
@@ -120,7 +148,7 @@ def _selection_claims(findings: Findings, found: _Measured, pattern: str) -> Non
     findings.claim(
         f"Section IV, {pattern}: all three fits place over 99% of the flows (%)",
         "> 99",
-        claims.above(99, *success),
+        verdicts.above(99, *success),
         why,
     )
 
@@ -133,28 +161,23 @@ def _delay_claims(findings: Findings, found: _Measured, pattern: str) -> None:
         for fit in (FIRST, BEST)
         for load in found.loads
     ]
-    findings.claim(
-        f"{where} worst-fit has the shortest delay (the others' ratio to it)",
-        "> 1",
-        claims.above(1, *against_worst),
-        why,
-    )
     if pattern == "uniform":
         findings.claim(
             f"{where} the others' delay reaches this multiple of worst-fit's",
             6,
-            claims.value(max(against_worst), 6),
+            verdicts.value(max(against_worst), 6).untestable("The paper does not give its burst length."),
             why,
+            varied={name: verdicts.value(ratio, 6) for name, ratio in found.by_burst.items()},
         )
     moderate = max(load for load in found.loads if load <= max(0.7, light))
-    judged = claims.below(2, found.ratio(column, pattern, (WORST, moderate), (WORST, light)))
+    judged = verdicts.below(2, found.ratio(column, pattern, (WORST, moderate), (WORST, light)))
     findings.claim(
         f"{where} worst-fit's delay is not sensitive to load (ratio of load {moderate:g} to {light:g})",
         "< 2",
         judged,
         why,
     )
-    judged = claims.above(
+    judged = verdicts.above(
         1, *(found.ratio(column, pattern, (fit, moderate), (fit, light)) for fit in (FIRST, BEST))
     )
     findings.claim(
@@ -163,10 +186,30 @@ def _delay_claims(findings: Findings, found: _Measured, pattern: str) -> None:
         judged,
         why,
     )
-    judged = claims.above(
-        1, *(found.ratio(column, pattern, (BEST, load), (FIRST, load)) for load in found.loads)
-    )
+    ratios = [found.ratio(column, pattern, (BEST, load), (FIRST, load)) for load in found.loads]
+    alike = all(abs(ratio.value - 1) < 0.02 for ratio in ratios)
+    judged = verdicts.above(1, *ratios).excused(alike, "On equal links, both fill the leftmost link first.")
     findings.claim(f"{where} best-fit's delay is longer than first-fit's (ratio)", "> 1", judged, why)
+
+
+def _main_claims(findings: Findings, found: _Measured) -> None:
+    def others(column: str, loads: Sequence[float]) -> list[Estimate]:
+        settings = product(PATTERNS, (FIRST, BEST), loads)
+        return [found.ratio(column, pattern, (fit, load), (WORST, load)) for pattern, fit, load in settings]
+
+    heavy, selections = found.loads[-1], "selections_per_flow"
+    text = f"Worst-fit needs fewer link selections at load {heavy:g} (the others' ratio to it)"
+    judged, why = verdicts.above(1, *others(selections, [heavy])), found.along(selections, "uniform", WORST)
+    findings.claim(text, "> 1", judged, f"Under uniform traffic, {why}", main=True)
+    ratios = others("delay_us", found.loads)
+    findings.claim(
+        "Worst-fit has the shortest delay at every load (the others' least ratio to it)",
+        "> 1",
+        verdicts.above(1, *ratios),
+        f"The largest ratio is {shown(max(ratios))}.",
+        main=True,
+        varied={name: verdicts.above(1, ratio) for name, ratio in found.by_burst.items()},
+    )
 
 
 def _pictures(found: _Measured) -> list[Picture]:
@@ -195,9 +238,14 @@ def _pictures(found: _Measured) -> list[Picture]:
 
 def judge(study: Study) -> Findings:
     findings = Findings(
-        "worst-fit", "Cheocherngngarn et al.: depth-first worst-fit", "packet simulator", ASSUMPTIONS
+        "worst-fit",
+        "Cheocherngngarn et al.: depth-first worst-fit",
+        "packet simulator",
+        ASSUMPTIONS,
+        ("worst-fit-2-uniform", "worst-fit-3-uniform"),
     )
     found = _Measured(study)
+    _main_claims(findings.resting_on(NAME), found)
     for pattern in PATTERNS:
         _selection_claims(findings, found, pattern)
         _delay_claims(findings, found, pattern)
@@ -206,23 +254,24 @@ def judge(study: Study) -> Findings:
     findings.claim(
         "Figure 3: in-pod traffic lowers every fit's delay (ratio)",
         "< 1",
-        claims.below(1, *lower),
+        verdicts.below(1, *lower),
         "Over all fits and loads.",
     )
-    small = study.unit_table(OPTIMUM, Params(), _SMALL_CASES, "optimum")
+    small = study.unit_table(OPTIMUM, Params(), _small_cases(study), "optimum")
     distances = {fit: geometric_interval(small[fit] / small.optimum) for fit in FITS}
     why = (
         "Busiest link over the integer program's optimum: "
         + "; ".join(f"{fit} {shown(each)}" for fit, each in distances.items())
         + "."
     )
-    judged = claims.below(1, *(geometric_interval(small[WORST] / small[fit]) for fit in (FIRST, BEST)))
+    judged = verdicts.below(1, *(geometric_interval(small[WORST] / small[fit]) for fit in (FIRST, BEST)))
     findings.claim(
-        "Section III: worst-fit balances load better (ratio of the busiest link's load)",
+        "Worst-fit balances load better (ratio of the busiest link's load)",
         "< 1",
         judged,
         why,
         "policy and HiGHS",
+        main=True,
     )
     drift = found.rows.delay_last_us / found.rows.delay_middle_us
     settled = [
@@ -246,5 +295,5 @@ def judge(study: Study) -> Findings:
             "Has the delay settled?",
         ),
     ]
-    findings.sections = [Section("Figures and tables", tables=tables, pictures=_pictures(found), level=3)]
+    findings.draw = lambda: [Section("Figures and tables", tables=tables, pictures=_pictures(found), level=3)]
     return findings

@@ -6,8 +6,9 @@ import numpy as np
 
 from controllers.openflow.hashing import flow_hashes, hash_bases, hashed_words
 from controllers.openflow.wiring import GATEWAY_MAC, Wiring
-from testbed.engines.ports import flow_ports
-from testbed.scenario.case import Case
+from testbed.scenario.ports import flow_ports
+from topos.topology import Topology
+from traffic.flows import Flows
 
 
 def _mac_number(mac: str) -> int:
@@ -17,11 +18,11 @@ def _mac_number(mac: str) -> int:
 class SwitchHashes:
     """Flows from one edge switch meet the same few switches, so they are hashed together."""
 
-    def __init__(self, case: Case) -> None:
-        flows, topology, wiring = case.flows, case.topology, Wiring.plan(case.topology)
+    def __init__(self, topology: Topology, flows: Flows, seed: int) -> None:
+        wiring = Wiring.plan(topology)
         ips = np.array([int(IPv4Address(wiring.ip[host])) for host in topology.hosts])
         macs = np.array([_mac_number(wiring.mac[host]) for host in topology.hosts])
-        src_ports, dst_ports = flow_ports(flows, len(topology.hosts), case.scenario.seed)
+        src_ports, dst_ports = flow_ports(flows, len(topology.hosts), seed)
         words = hashed_words(
             macs[flows.src] ^ _mac_number(GATEWAY_MAC), ips[flows.src] ^ ips[flows.dst], src_ports ^ dst_ports
         )
@@ -30,7 +31,7 @@ class SwitchHashes:
         firsts = np.searchsorted(self._edge[order], np.arange(len(topology.edge_switches)))
         self._words = np.split(words[order], firsts[1:])
         self._rank = np.argsort(order) - firsts[self._edge]  # among the flows from its edge switch
-        self._bases = hash_bases(topology.switches, case.scenario.seed)
+        self._bases = hash_bases(topology.switches, seed)
         self._known: dict[tuple[int, str], np.ndarray] = {}
 
     def at(self, switch: str, flow: int) -> int:
