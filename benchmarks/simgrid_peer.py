@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controllers.network import Path as LinkPath
-from inputs.units import PAYLOAD_SHARE
 from testbed.scenario.case import Case
 
 SYSTEM_PYTHON = "/usr/bin/python3"  # Debian's python3-simgrid installs there
@@ -36,7 +35,7 @@ def simgrid_ends(case: Case, paths: Sequence[LinkPath | None]) -> tuple[list[flo
     lines += ['<platform version="4.1"><zone id="all" routing="Full">']
     lines += [f'<host id="{host}" speed="1Gf"/>' for host in sorted(hosts)]
     lines += [
-        f'<link id="{k}" bandwidth="{rate * PAYLOAD_SHARE / 8}Bps" latency="0s"/>'
+        f'<link id="{k}" bandwidth="{rate * topology.payload_share / 8}Bps" latency="0s"/>'
         for k, rate in enumerate(topology.rates)
     ]
     for (_, dst), known in twins.items():

@@ -7,6 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from controllers.guard import guarded
 from controllers.network import Network
 from controllers.policy import PathPolicy, SplitPolicy
+from controllers.spreading import take_spreading
 from inputs.errors import InputError
 from inputs.spec import Spec, random_stream
 from topos.topology import Topology
@@ -25,6 +26,8 @@ POLICIES = {
     "first-fit": "controllers.policies.fit:FirstFit",
     "best-fit": "controllers.policies.fit:BestFit",
     "hedera": "controllers.policies.hedera:Hedera",
+    "ksp": "controllers.policies.ksp:Ksp",
+    "vlb": "controllers.policies.vlb:Vlb",
 }
 ENTRY_POINT_GROUP = "testbed.policies"
 
@@ -60,4 +63,5 @@ def build_policy(
     spec = Spec.parse(text)
     kind = policy_class(spec, custom)
     make: Callable[..., AnyPolicy] = kind
+    spec = take_spreading(spec, kind)[0]
     return guarded(make, Network(topology), spec.params(kind.Params), random_stream(seed, "policy"))

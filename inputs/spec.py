@@ -28,6 +28,7 @@ Rate = Annotated[float, BeforeValidator(units.parse_rate), PlainSerializer(units
 Time = Annotated[float, BeforeValidator(units.parse_time), PlainSerializer(units.format_time)]
 Duration = Annotated[float, BeforeValidator(units.parse_duration), PlainSerializer(units.format_time)]
 Loss = Annotated[float, BeforeValidator(units.parse_loss), PlainSerializer(units.format_loss)]
+Mtu = Annotated[int, BeforeValidator(units.parse_mtu)]
 Count = Annotated[int, BeforeValidator(units.parse_count)]
 RateRange = Annotated[Range, _range_of(units.parse_rate), _range_as(units.format_rate)]
 SizeRange = Annotated[Range, _range_of(units.parse_size), _range_as(units.format_size)]

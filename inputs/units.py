@@ -10,10 +10,8 @@ import numpy as np
 
 from inputs.errors import InputError
 
-# A full frame carries 1,448 bytes of TCP payload in 1,514 on the wire.
-PAYLOAD_BYTES = 1448
-FRAME_BYTES = 1514
-PAYLOAD_SHARE = PAYLOAD_BYTES / FRAME_BYTES
+MTU, FRAME_BYTES = 1500, 1514
+IP_AND_TCP_BYTES = 52  # with timestamps
 
 _PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _SPELT = {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
@@ -107,6 +105,12 @@ def parse_count(value: object) -> float:
 
 def parse_packets(value: object) -> int:
     return int(parse_count(re.sub(r"(?i)\s*(packets|pkts)$", "", str(value))))
+
+
+def parse_mtu(value: object) -> int:
+    if not 576 <= (size := parse_size(value)) <= 16_000:
+        raise InputError(f"the MTU {value!r} is outside 576 to 16000 bytes")
+    return int(size)
 
 
 def parse_whole(value: str) -> int:

@@ -36,7 +36,7 @@ if ! wanted python-only; then
     echo "This is not Debian or Ubuntu. Use 'vagrant up', or 'pip install .' for --engine model alone." >&2
     exit 1
   fi
-  install_packages ca-certificates make python3-venv mininet openvswitch-switch iperf3 iproute2 iputils-ping
+  install_packages ca-certificates make python3-venv mininet openvswitch-switch iperf3 iproute2 iputils-ping nftables
   if wanted dev || wanted bench; then install_packages python3-simgrid git; fi
   if wanted bench; then install_packages libns3-dev libgsl-dev libsqlite3-dev g++; fi
   if wanted virtual && [ "$(uname -m)" = x86_64 ]; then install_kernel_source; fi

@@ -9,8 +9,10 @@ from inputs.textfile import TextFile
 from topos.families.family import Family
 from topos.families.fat_tree import FatTree
 from topos.families.hypercube import Hypercube
+from topos.families.jellyfish import Jellyfish
 from topos.families.leaf_spine import LeafSpine
 from topos.families.waxman import Waxman
+from topos.families.xpander import Xpander
 from topos.files import (
     adjacency,
     dot,
@@ -35,6 +37,8 @@ FAMILIES: dict[str, type[Family]] = {
     "hypercube": Hypercube,
     "leaf-spine": LeafSpine,
     "waxman": Waxman,
+    "jellyfish": Jellyfish,
+    "xpander": Xpander,
 }
 FORMATS = {
     "graphml": graphml,

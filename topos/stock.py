@@ -38,6 +38,8 @@ def build(name: str, *positional: object, seed: int = 1, scale: float = 1, **key
     """Ids and ports are those that `testbed controller --topo` expects. `scale` divides the rates."""
     if positional:
         sys.exit(f"write the parameters of {name} as key=value")
+    if "mtu" in keys:
+        sys.exit("Mininet's links take no mtu")
     spec = ",".join([name, *(f"{key}={value}" for key, value in keys.items())])
     with tempfile.TemporaryDirectory() as folder:
         exported = subprocess.run(
@@ -66,4 +68,7 @@ def build(name: str, *positional: object, seed: int = 1, scale: float = 1, **key
     return topo
 
 
-topos = {name: partial(build, name) for name in ("fat-tree", "hypercube", "leaf-spine", "waxman")}
+topos = {
+    name: partial(build, name)
+    for name in ("fat-tree", "hypercube", "leaf-spine", "waxman", "jellyfish", "xpander")
+}

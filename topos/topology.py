@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from inputs import limits
 from inputs.errors import InputError, unknown
+from inputs.units import FRAME_BYTES, IP_AND_TCP_BYTES, MTU
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -24,6 +25,7 @@ class Cable(NamedTuple):
     rate_back: float | None = None  # from b to a
     loss: float = 0.0
     jitter: float = 0.0
+    mtu: int | None = None
 
     @property
     def extras(self) -> dict[str, float]:
@@ -31,7 +33,7 @@ class Cable(NamedTuple):
         return {name: value for name in EXTRAS if (value := getattr(self, name))}
 
 
-EXTRAS = ("rate_back", "loss", "jitter")
+EXTRAS = ("rate_back", "loss", "jitter", "mtu")
 
 
 @dataclass
@@ -76,6 +78,10 @@ class Topology:
         self.tail = [end for cable in self.cables for end in (cable.a, cable.b)]
         self.head = [end for cable in self.cables for end in (cable.b, cable.a)]
         self.rates = [rate for c in self.cables for rate in (c.rate, c.rate_back or c.rate)]
+        # No switch tells a sender that a packet was too large, so the least that a link names holds for all.
+        self.mtu = min((cable.mtu for cable in self.cables if cable.mtu), default=MTU)
+        self.frame_bytes, self.payload_bytes = self.mtu + FRAME_BYTES - MTU, self.mtu - IP_AND_TCP_BYTES
+        self.payload_share = self.payload_bytes / self.frame_bytes
         self.uplink: dict[str, int] = {}
         self.links_from: dict[str, list[int]] = {name: [] for name in [*self.switches, *self.hosts]}
         for link, tail in enumerate(self.tail):
@@ -136,8 +142,8 @@ class Topology:
             there, back = cable.rate, cable.rate_back or 0
             if back and rank[cable.a] > rank[cable.b]:  # networkx lists an edge from its earlier node
                 there, back = back, there
-            extras = {"rate_back": back / 1e6, "loss": 100 * cable.loss, "jitter": cable.jitter}
-            extras = {name: extras[name] for name in cable.extras}
+            converted = {"rate_back": back / 1e6, "loss": 100 * cable.loss}
+            extras = {name: converted.get(name, value) for name, value in cable.extras.items()}
             graph.add_edge(cable.a, cable.b, rate=there / 1e6, delay=cable.delay, queue=cable.queue, **extras)
         return graph
 

@@ -8,6 +8,7 @@ from traffic.files import coflow, flow_list, hedera, hpcc, htsim, matrix, repeti
 from traffic.files.draft import FileOptions, FlowDraft
 from traffic.flows import Flows
 from traffic.interfaces import spread_over_interfaces
+from traffic.patterns.all_reduce import AllReduce
 from traffic.patterns.bulk import AllToAll, Incast, OneToOne
 from traffic.patterns.lognormal import Lognormal
 from traffic.patterns.pairings import Permutation, Staggered, Stride
@@ -25,6 +26,7 @@ PATTERNS: dict[str, type[Pattern]] = {
     "stride": Stride,
     "permutation": Permutation,
     "staggered": Staggered,
+    "all-reduce": AllReduce,
 }
 FORMATS = {
     "flow-list": flow_list,

@@ -49,6 +49,7 @@ class Setting:
     seed: int
     scaling: Scaling = field(default_factory=Scaling)
     declared: Declared | None = None  # None on a network that the user drives
+    relabel: Callable[[dict[Group, list[str]]], None] | None = None  # tells hosts that spread their flows how
 
 
 class Control(ABC):
@@ -58,7 +59,9 @@ class Control(ABC):
         self.channel, self.policy, self.setting = channel, policy, setting
         self.wiring, self.network = setting.wiring, policy.network
         protocols = {key.protocol for key in setting.declared.flows} if setting.declared else None
-        self.forwarding = Forwarding(channel, self.wiring, self.network, setting.seed, protocols)
+        self.forwarding = Forwarding(
+            channel, self.wiring, self.network, setting.seed, protocols, bool(setting.relabel)
+        )
         self._per_flow = per_flow
         self.setup_delays: list[float] = []  # from a first packet's arrival to its release
         self.next_poll = float("inf")

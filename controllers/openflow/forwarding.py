@@ -29,7 +29,13 @@ def group_cookie(group: Group) -> int:
 
 class Forwarding:
     def __init__(
-        self, channel: Channel, wiring: Wiring, network: Network, seed: int, declared: set[int] | None
+        self,
+        channel: Channel,
+        wiring: Wiring,
+        network: Network,
+        seed: int,
+        declared: set[int] | None,
+        by_label: bool,
     ) -> None:
         """`declared` holds the protocols of an experiment's flows. With None, the policy routes all IPv4."""
         self.channel, self.wiring, self.network = channel, wiring, network
@@ -41,7 +47,8 @@ class Forwarding:
                 {**_IP, "ip_proto": p, "tcp_src" if p == TCP else "udp_src": ports} for p in sorted(declared)
             ]
         self._has_udp = declared is None or UDP in declared
-        self._basis = hash_bases(network.switches, seed)
+        self.bases = hash_bases(network.switches, seed)
+        self._hashed = rules.HASH_LABEL if by_label else rules.HASH_FLOW
         self._default_hops: dict[tuple[str, str], tuple[int, ...]] = {}
         self._equal_tags: dict[tuple[int, ...], int] = {}
         self._tags = count()
@@ -104,7 +111,7 @@ class Forwarding:
             self._default_hops[switch, dst] = links
             for far in map(rules.subnet, self.wiring.subnets[dst]):
                 # Unrouted traffic hashes by its hosts only, which keeps the switch's cache small.
-                kinds = [(1, _IP, rules.HASH_HOSTS), *((2, kind, rules.HASH_FLOW) for kind in self._routed)]
+                kinds = [(1, _IP, rules.HASH_HOSTS), *((2, kind, self._hashed) for kind in self._routed)]
                 for priority, kind, fields in kinds:
                     self._default_route(switch, priority, {**kind, "ipv4_dst": far}, links, fields)
 
@@ -118,7 +125,7 @@ class Forwarding:
         if links not in self._equal_tags:
             self._equal_tags[links] = next(self._tags)
             self._send(switch, *rules.slot_rules(EQUAL, self._equal_tags[links], ports))
-        hashing = rules.hash_into(len(links), self._basis[switch], fields)
+        hashing = rules.hash_into(len(links), self.bases[switch], fields)
         self._send(
             switch, rules.add(DEFAULT, priority, match, [hashing], goto=EQUAL, tag=self._equal_tags[links])
         )
@@ -130,7 +137,7 @@ class Forwarding:
                 ROUTE,
                 _GROUP,
                 {**routed, "ipv4_src": rules.subnet(src), "ipv4_dst": rules.subnet(dst)},
-                [rules.hash_into(sum(split.weights), self._basis[switch])] if split else [],
+                [rules.hash_into(sum(split.weights), self.bases[switch], self._hashed)] if split else [],
                 goto=MULTIPATH if split else DEFAULT,
                 tag=group.id,
                 cookie=group_cookie(group),

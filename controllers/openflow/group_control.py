@@ -13,6 +13,7 @@ from controllers.openflow import packets
 from controllers.openflow.channel import Channel
 from controllers.openflow.control import Control, PacketIn, Setting
 from controllers.openflow.forwarding import group_cookie
+from controllers.openflow.labels import Labels
 from controllers.policy import Counters, SplitPolicy
 from controllers.splits import Group, Splits
 
@@ -36,9 +37,12 @@ class GroupControl(Control):
         self._by_cookie = {group_cookie(group): group for group in groups}
         self._installed: dict[Group, Splits] = {}
         self._held: dict[Group, list[Callable[[], None]]] = {}  # while a group's rules are on their way
+        self._labels = Labels(self.network, self.forwarding.bases) if setting.relabel else None
         self._install(self.scheduler.start_due(0.0))
 
     def _install(self, planned: dict[Group, Splits]) -> None:
+        if self._labels and self.setting.relabel:
+            self.setting.relabel({group: self._labels.cycle(group, each) for group, each in planned.items()})
         for group in planned:  # first, since the new entries may need the room
             if group in self._installed:
                 self.forwarding.remove_group(group, self._installed[group])

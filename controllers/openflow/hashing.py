@@ -42,14 +42,21 @@ def _rotated(words: np.ndarray, bits: int) -> np.ndarray:
     return (words << np.uint32(bits)) | (words >> np.uint32(32 - bits))
 
 
-def flow_hashes(words: np.ndarray, basis: int) -> np.ndarray:
+def flow_hashes(words: np.ndarray, basis: int, length: int = _FIELDS.itemsize) -> np.ndarray:
     """A flow's slot is its hash modulo the number of slots."""
-    a = b = c = np.full(len(words), (0xDEADBEEF + _FIELDS.itemsize + basis) & 0xFFFFFFFF, np.uint32)
-    for first in (0, 3):
+    a = b = c = np.full(len(words), (0xDEADBEEF + length + basis) & 0xFFFFFFFF, np.uint32)
+    for first in range(0, words.shape[1] - 2, 3):
         a, b, c = a + words[:, first], b + words[:, first + 1], c + words[:, first + 2]
         for bits in _MIX_ROTATIONS:  # each step is the one before, with the three names moved on
             a, b, c = b, c + b, (a - c) ^ _rotated(c, bits)
-    a, b = a + words[:, 6], b + words[:, 7]
+    a, b = a + words[:, -2], b + words[:, -1]
     for bits in _FINAL_ROTATIONS:
         a, b, c = b, (c ^ b) - _rotated(b, bits), a
     return b
+
+
+def source_hashes(macs: Sequence[bytes], basis: int) -> np.ndarray:
+    """Where the switches hash the source's MAC address alone."""
+    return flow_hashes(
+        np.frombuffer(b"".join(mac + bytes(2) for mac in macs), "<u4").reshape(-1, 2), basis, 6
+    )

@@ -60,6 +60,10 @@ def controller(scenario: str | None, listen: str, port: int, **flags: Any) -> No
         raise InputError(f"--listen {listen!r} is not an IP address") from None
     chosen = options.scenario_from(scenario, flags)[0]
     case = prepare_network(chosen)
+    if case.spreading:
+        raise InputError(
+            "per= is done by the hosts, which this command does not control; try `testbed shell`"
+        )
     for note in case.notes:
         click.echo(note, err=True)
     described = bool(scenario or flags["topo"] or len(case.custom.offered) == 1)

@@ -5,6 +5,8 @@ from types import ModuleType
 from typing import Any
 
 from controllers.catalog import installed_policies, policy_class
+from controllers.policy import Policy
+from controllers.spreading import spreading_keys
 from inputs.formats import about
 from inputs.spec import Params, Spec, as_text
 from testbed.engines.catalog import AUTO, ENGINES, engine_named
@@ -23,6 +25,12 @@ def _entry(about: str | None, params: type[Params] = Params) -> dict[str, Any]:
         for key, field in params.model_fields.items()
     }
     return {"about": " ".join((about or "").split()), "parameters": defaults}
+
+
+def _policy(kind: type[Policy]) -> dict[str, Any]:
+    entry = _entry(kind.__doc__, kind.Params)
+    entry["parameters"] |= dict.fromkeys(spreading_keys(kind))
+    return entry
 
 
 def _formats(table: Mapping[str, ModuleType]) -> dict[str, dict[str, Any]]:
@@ -48,7 +56,7 @@ def on_offer(custom: str | None) -> dict[str, dict[str, dict[str, Any]]]:
         "traffic": {name: _entry(pattern.__doc__, pattern) for name, pattern in PATTERNS.items()},
         "topology files": _formats(TOPOLOGY_FORMATS),
         "traffic files": _formats(TRAFFIC_FORMATS),
-        "policies": {name: _entry(policy.__doc__, policy.Params) for name, policy in policies.items()},
+        "policies": {name: _policy(policy) for name, policy in policies.items()},
         "engines": {AUTO: _entry("virtual where it can run, and emulation elsewhere.")}
         | {name: _entry(type(engine_named(name)).__doc__) for name in ENGINES},
         "scenarios": {

@@ -51,6 +51,7 @@ class Outcome:
     def __init__(self, flows: int, links: int) -> None:
         self.start, self.end, self.retransmits, self.setup, self.timeout = np.full((5, flows), np.nan)
         self.loss, self.jitter = np.full((2, flows), np.nan)  # of UDP
+        self.reordered, self.needless = np.full((2, flows), np.nan)
         self.bytes = np.zeros(flows)
         self.status = np.full(flows, NOT_STARTED, dtype=object)
         self.paths: list[Path | None] = [None] * flows  # the first that each flow took

@@ -115,6 +115,17 @@ def lines(series: Mapping[str, tuple[ArrayLike, ArrayLike]], x_label: str, y_lab
 
 
 @styled()
+def by_size(series: Mapping[str, tuple[ArrayLike, ArrayLike]], y_label: str) -> Figure:
+    figure, axes = _chart("flow size (KB)", y_label)
+    for index, (label, (sizes, values)) in enumerate(series.items()):
+        axes.plot(np.divide(sizes, 1e3), values, label=label, marker=marker(index), **line(index))
+    for which, limits in (("x", axes.dataLim.intervalx), ("y", axes.dataLim.intervaly)):
+        _log_scale(axes, which, *limits)
+    _legend(axes)
+    return figure
+
+
+@styled()
 def curves(
     series: Mapping[str, Sequence[Estimate]], x: Sequence[float] | Sequence[str], x_label: str, y_label: str
 ) -> Figure:

@@ -10,6 +10,7 @@ from testbed.report.network_map import network_map, too_large
 from testbed.report.page import Picture, time_unit
 from testbed.store.run import Run
 
+_SIZE_BIN = 0.1000001  # the largest flow belongs to the last tenth
 Runs = Mapping[str, Sequence[Run]]
 
 
@@ -30,8 +31,32 @@ def _has_fgt(run: Run) -> bool:
     return bool(run.groups.fgt_s.notna().any() and run.flows["size"].notna().any())
 
 
-def distributions(runs: Runs) -> list[Picture]:
+def _slowdowns(runs: Runs) -> list[Picture]:
+    if any("slowdown" not in run.flows for group in runs.values() for run in group):
+        return []
+    sizes, slowdowns = _pooled(runs, "flows", "size"), _pooled(runs, "flows", "slowdown")
+    tables = {
+        label: pd.DataFrame({"size": sizes[label], "slowdown": slowdowns[label]}).dropna() for label in runs
+    }
+    if any(table["size"].nunique() < 2 for table in tables.values()):
+        return []
+    bins = {
+        label: table.groupby(table["size"].rank(pct=True, method="min") // _SIZE_BIN)
+        for label, table in tables.items()
+    }
     pictures = []
+    for name, label, statistic in (
+        ("mean", "mean", np.mean),
+        ("p99", "99th-percentile", lambda x: np.quantile(x, 0.99)),
+    ):
+        series = {key: (each["size"].median(), each.slowdown.apply(statistic)) for key, each in bins.items()}
+        caption = "Completion time over the time alone, for each tenth of the flows by size."
+        pictures.append(Picture(f"slowdown-{name}", charts.by_size(series, f"{label} slowdown"), caption))
+    return pictures
+
+
+def distributions(runs: Runs) -> list[Picture]:
+    pictures = _slowdowns(runs)
     if _has_fgt(_any_run(runs)):
         unit, length = time_unit(_any_run(runs).groups.fgt_s.max())
         fgt = {label: values / length for label, values in _pooled(runs, "groups", "fgt_s").items()}

@@ -72,6 +72,12 @@ def _summary(run: Run) -> Section:
             f"The last flow ended after {distance:.2f} times the least time that any routing over "
             "shortest paths needs."
         )
+    if len(run.spreads) and run.flows.reordered.notna().any():
+        section.text.append(
+            f"On average {run.flows.reordered.mean():.1%} of a flow's packets arrived out of order. Of "
+            f"{run.flows.retransmits.sum():,} retransmissions, "
+            f"{run.flows.needless_retransmits.sum():,} were needless."
+        )
     if run.meta["bound_method"] == "cuts":
         section.text.append(CUT_BOUND_NOTE)
     rows = [

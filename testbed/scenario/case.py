@@ -6,11 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from controllers.apps.app import App
-from controllers.catalog import AnyPolicy, build_policy, policy_class
+from controllers.catalog import AnyPolicy, CustomPolicies, build_policy, policy_class
 from controllers.group_scheduler import GroupScheduler
 from controllers.network import LinkChange, Network
 from controllers.policy import Flow, SplitPolicy
 from controllers.splits import Group, Member
+from controllers.spreading import Spreading, take_spreading
 from inputs import limits
 from inputs.errors import InputError
 from inputs.spec import Params, Spec
@@ -20,6 +21,7 @@ from testbed.scenario.custom import NO_CODE, CustomCode
 from testbed.scenario.events import link_changes, links_named
 from testbed.scenario.hashes import SwitchHashes
 from testbed.scenario.keys import Scenario
+from testbed.scenario.yardstick import seconds_alone
 from topos.catalog import build_topology, topology_params
 from topos.topology import Topology
 from traffic.catalog import build_flows, traffic_params
@@ -54,6 +56,16 @@ class Case:
     @property
     def rto_min(self) -> float:
         return self.scenario.rto_min or significant(LEAST_RTO / self.natural_scale, 6)
+
+    @cached_property
+    def spreading(self) -> Spreading | None:
+        """None where flows stay whole."""
+        spec = Spec.parse(self.scenario.policy)
+        return None if self.app else take_spreading(spec, policy_class(spec, self.custom.policies))[1]
+
+    @cached_property
+    def seconds_alone(self) -> np.ndarray:
+        return seconds_alone(self.topology, self.flows)
 
     @property
     def has_fgt(self) -> bool:
@@ -103,7 +115,7 @@ class Case:
         demand = np.bincount(group_of[inside], self._demands[inside], len(pairs))
         start = np.full(len(pairs), np.inf)
         np.minimum.at(start, group_of[inside], flows.start[inside])
-        known = not flows.udp.any()
+        known = not flows.udp.any() and not self.spreading
         return [
             Group(i, *pair, float(demand[i]), float(start[i]), partial(self._members, i) if known else None)
             for i, pair in enumerate(pairs)
@@ -153,6 +165,12 @@ def _filled(spec: Spec, model: type[Params] | None, is_file: bool) -> str:
     return str(Spec(name, spec.params(model).as_text()) if model else replace(spec, name=name))
 
 
+def _filled_policy(spec: Spec, custom: CustomPolicies) -> str:
+    own, spreading = take_spreading(spec, kind := policy_class(spec, custom))
+    keys = own.params(kind.Params).as_text() | (spreading.as_text() if spreading else {})
+    return str(Spec(spec.name.lower(), keys))
+
+
 def read_custom(scenario: Scenario) -> CustomCode:
     return CustomCode.read(scenario.custom) if scenario.custom else NO_CODE
 
@@ -173,9 +191,7 @@ def fill_defaults(scenario: Scenario, custom: CustomCode) -> Scenario:
     return scenario.changed(
         topo=_filled(topo, topology_params(topo, custom.topos), topo.names_a_file({})),
         traffic=_filled(traffic, traffic_params(traffic), traffic.names_a_file({})),
-        policy=_filled(
-            policy, None if policy.is_python else policy_class(policy, policies).Params, policy.is_python
-        ),
+        policy=_filled(policy, None, True) if policy.is_python else _filled_policy(policy, policies),
     )
 
 

@@ -11,8 +11,8 @@ from testbed.engines.outcome import OK, STATUSES
 from testbed.store.csvfile import read_csv
 
 _NAMES = ("src", "dst", "a", "b", "src_switch", "dst_switch", "switch", "next_hop", "name")
-_TEXTS = (*_NAMES, "kind", "path", "old_path", "links", "status", "protocol")
-_COUNTS = ("group", "hops", "retransmits", "size", "bytes", "drops")
+_TEXTS = (*_NAMES, "kind", "path", "old_path", "links", "status", "protocol", "after")
+_COUNTS = ("group", "hops", "retransmits", "needless_retransmits", "size", "bytes", "drops")
 _INDICES = ("flow", "flows", "link", "moves", "weight")
 
 
@@ -35,6 +35,7 @@ TABLES = {
     "links": Shape("link a b rate_mbps bytes utilization", "drops", numbered=True),
     "nodes": Shape("kind name", "x y"),
     "splits": Shape("group switch next_hop weight intended_share flows measured_share"),
+    "spreads": Shape("flow link share a b"),
     "moves": Shape("time_s flow", "old_path path links"),
     "series": Shape("time_s name", "value"),
     "link_series": Shape("time_s"),

@@ -24,6 +24,7 @@ class Run:
     moves: pd.DataFrame = field(default_factory=pd.DataFrame)
     series: pd.DataFrame = field(default_factory=pd.DataFrame)
     link_series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spreads: pd.DataFrame = field(default_factory=pd.DataFrame)
     log: str = ""
     captures: dict[str, bytes] = field(default_factory=dict)  # by file name; not read back
 

@@ -22,8 +22,12 @@ METRICS = {
     "throughput_mean_mbps": Metric("mean throughput", more_is_better=True),
     "throughput_p5_mbps": Metric("5th-percentile throughput", more_is_better=True),
     "hops_mean": Metric("mean hops"),
+    "fct_mean_s": Metric("mean completion time"),
+    "slowdown_mean": Metric("mean slowdown"),
+    "slowdown_p99": Metric("99th-percentile slowdown"),
+    "makespan_s": Metric("makespan"),
 }
-SUMMARY_KEYS = (
+FIRST_KEYS = (  # those that every stored run has
     "flows",
     "completed",
     "fgt_mean_s",
@@ -34,6 +38,8 @@ SUMMARY_KEYS = (
     "throughput_p5_mbps",
     "hops_mean",
 )
+SUMMARY_KEYS = (*FIRST_KEYS, "fct_mean_s", "slowdown_mean", "slowdown_p99", "makespan_s")
+_UNKNOWN = np.array([np.nan])
 
 
 def throughputs(outcome: Outcome) -> np.ndarray:
@@ -43,14 +49,25 @@ def throughputs(outcome: Outcome) -> np.ndarray:
         return np.where(seconds == 0, 0.0, 8e-6 * outcome.bytes / seconds)
 
 
+def slowdowns(case: Case, outcome: Outcome) -> np.ndarray:
+    """At least 1: a lone packet is not held for its time on the wire, and a spread flow may beat any one path."""
+    return np.maximum(
+        1, np.where(outcome.status == OK, outcome.end - outcome.start, np.nan) / case.seconds_alone
+    )
+
+
 def hop_counts(outcome: Outcome) -> np.ndarray:
     return np.array([np.nan if path is None else len(path) + 2 for path in outcome.last_paths()])
 
 
 def summarise(case: Case, outcome: Outcome, bound: float | None = None) -> dict[str, Any]:
-    """No figure leaves failed flows out: they count in throughput, and make the FGTs unknown."""
-    fgt = group_times(case, outcome) if case.has_fgt else np.array([np.nan])
+    """No figure leaves failed flows out: they count in throughput, and make the times unknown."""
+    fgt = group_times(case, outcome) if case.has_fgt else _UNKNOWN
     throughput, hops = throughputs(outcome), hop_counts(outcome)
+    sized, ends = ~case.flows.timed, np.where(outcome.status == OK, outcome.end, np.nan)
+    fct, slowdown = (
+        each[sized] if sized.any() else _UNKNOWN for each in (ends - outcome.start, slowdowns(case, outcome))
+    )
     figures = (
         fgt.mean(),
         np.quantile(fgt, 0.8),
@@ -59,6 +76,10 @@ def summarise(case: Case, outcome: Outcome, bound: float | None = None) -> dict[
         throughput.mean(),
         np.quantile(throughput, 0.05),
         np.nan if np.isnan(hops).all() else np.nanmean(hops),
+        fct.mean(),
+        slowdown.mean(),
+        np.quantile(slowdown, 0.99),
+        ends.max() - outcome.start.min(),
     )
     plain = (None if np.isnan(value) else float(f"{value:.10g}") for value in figures)
     return dict(zip(SUMMARY_KEYS, (len(case.flows), int((outcome.status == OK).sum()), *plain), strict=True))

@@ -1,16 +1,18 @@
 """From an engine's outcome to a run's tables. Every engine goes through here, so all write the same files."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from controllers.network import Path
+from controllers.spreading import Spread, shares_of
 from testbed.engines.outcome import UNFINISHED, Outcome, group_times
 from testbed.scenario.case import Case
-from testbed.store.summary import hop_counts, throughputs
+from testbed.store.summary import hop_counts, slowdowns, throughputs
 from topos.topology import Topology
+from traffic.waits import as_texts
 
 _TIME_BINS = 100
 
@@ -20,10 +22,10 @@ def _path_columns(case: Case, flows: list[int], paths: list[Path | None]) -> dic
     texts = {
         path: (" ".join(topology.switches_on(topology.tail[path[0]], path)), " ".join(map(str, path)))
         for path in set(paths)
-        if path
+        if path and not isinstance(path, Spread)
     }
     pairs = [
-        texts[path]
+        texts.get(path, (None, None))
         if path
         else (None if path is None else topology.edge_of[topology.hosts[case.flows.src[flow]]], None)
         for flow, path in zip(flows, paths, strict=True)
@@ -58,7 +60,12 @@ def flow_table(case: Case, outcome: Outcome) -> pd.DataFrame:
         ),
         "setup_s": outcome.setup,
         "timeout_s": outcome.timeout,
+        "slowdown": slowdowns(case, outcome),
+        "reordered": outcome.reordered,
+        "needless_retransmits": outcome.needless,
     }
+    if after := as_texts(flows.gates):
+        table["after"] = [after.get(flow) for flow in range(len(flows))]
     if flows.udp.any():
         table |= {
             "protocol": np.where(flows.udp, "udp", "tcp"),
@@ -133,10 +140,13 @@ def link_series_table(case: Case, outcome: Outcome) -> pd.DataFrame:
 def split_table(case: Case, outcome: Outcome) -> pd.DataFrame:
     """Each split that flows passed: the share that the policy intended, and the share of flows seen."""
     seen: Counter[tuple[int, int]] = Counter()
+    in_part: defaultdict[tuple[int, int], float] = defaultdict(float)  # what spread flows did not send there
     if outcome.decisions.splits:
         for flow, (group, path) in enumerate(zip(case.group_of.tolist(), outcome.paths, strict=True)):
             if path and flow not in case.flows.pinned:
-                seen.update([(group, link) for link in path])
+                seen.update([(group, link) for link in shares_of(path)])
+                for link, share in path.shares.items() if isinstance(path, Spread) else ():
+                    in_part[group, link] += 1 - share
     names = {
         link: case.topology.next_hop_name(link)
         for links in case.topology.switch_links_from.values()
@@ -146,10 +156,18 @@ def split_table(case: Case, outcome: Outcome) -> pd.DataFrame:
     for group, splits in sorted(outcome.decisions.splits.items()):
         for switch, split in splits.items():
             counts = [seen[group, link] for link in split.links]
-            if total := sum(counts):
+            if total := sum(counts) - sum(in_part.get((group, link), 0) for link in split.links):
                 columns = zip(split.links, split.weights, split.shares, counts, strict=True)
                 rows += [
-                    (group, switch, names[link], weight, share, n, n / total)
+                    (
+                        group,
+                        switch,
+                        names[link],
+                        weight,
+                        share,
+                        n,
+                        (n - in_part.get((group, link), 0)) / total,
+                    )
                     for link, weight, share, n in columns
                 ]
     return pd.DataFrame(
@@ -173,6 +191,17 @@ def move_table(case: Case, outcome: Outcome) -> pd.DataFrame:
     )
 
 
+def spread_table(case: Case, outcome: Outcome) -> pd.DataFrame:
+    """Each link's share of each flow with several paths. A run without such flows has no such table."""
+    tail, name = case.topology.tail, case.topology.next_hop_name
+    spread = ((flow, path) for flow, path in enumerate(outcome.last_paths()) if isinstance(path, Spread))
+    rows = [(flow, link, share) for flow, path in spread for link, share in sorted(path.shares.items())]
+    table = pd.DataFrame(rows, columns=["flow", "link", "share"])
+    used = table.link.unique().tolist()
+    ends = {"a": table.link.map({k: tail[k] for k in used}), "b": table.link.map({k: name(k) for k in used})}
+    return table.assign(**ends) if rows else pd.DataFrame()
+
+
 def node_table(topology: Topology) -> pd.DataFrame:
     rows = [(name, "switch", *topology.positions.get(name, (np.nan, np.nan))) for name in topology.switches]
     return pd.DataFrame(
@@ -185,6 +214,7 @@ def node_table(topology: Topology) -> pd.DataFrame:
 DETAILS: dict[str, Callable[[Case, Outcome], pd.DataFrame]] = {
     "nodes": lambda case, _: node_table(case.topology.whole),
     "splits": split_table,
+    "spreads": spread_table,
     "moves": move_table,
     "series": lambda _, outcome: pd.DataFrame(outcome.decisions.series, columns=["time_s", "name", "value"]),
     "link_series": link_series_table,

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from controllers.apps.app import App, AppParams
 from controllers.catalog import policy_class
+from controllers.spreading import UNIT_OF, spreading_keys
 from inputs import limits
 from inputs.errors import InputError, unknown
 from inputs.spec import Spec, normal_key
@@ -144,7 +145,13 @@ class Experiment:
         if kind == "policy" and spec.is_python:
             return [*AppParams.model_fields, *spec.options]
         if kind == "policy":
-            return list(policy_class(spec, self.custom.policies).Params.model_fields)
+            policy = policy_class(spec, self.custom.policies)
+            unit_keys = [
+                key
+                for key in spreading_keys(policy)
+                if key == "per" or UNIT_OF[key] == spec.options.get("per")
+            ]
+            return [*policy.Params.model_fields, *unit_keys]
         model = topology_params(spec, self.custom.topos) if kind == "topo" else traffic_params(spec)
         return list(model.model_fields if model else [*spec.options, *LinkDefaults.model_fields])
 

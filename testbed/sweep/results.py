@@ -15,7 +15,7 @@ from inputs.errors import InputError
 from inputs.textfile import read_text
 from testbed.store.csvfile import read_csv, to_csv
 from testbed.store.documents import METHOD, method_of, read_json
-from testbed.store.summary import METRICS, SUMMARY_KEYS
+from testbed.store.summary import FIRST_KEYS, METRICS, SUMMARY_KEYS
 from testbed.sweep.experiment import Point, points
 from testbed.sweep.pairing import Pairing
 from testbed.sweep.statistics import BETTER, WORSE, Estimate, conclusions
@@ -73,7 +73,7 @@ def _listed_rows(folder: Path, varied: list[str]) -> dict[str, dict[str, Any]]:
     if not (folder / RUNS_FILE).exists():
         return {}
     texts = ["policy", *varied, "fidelity", "status", "folder", "error"]
-    table = read_csv(folder / RUNS_FILE, texts, [*SUMMARY_KEYS, *_RUN_COLUMNS]).dropna(subset="folder")
+    table = read_csv(folder / RUNS_FILE, texts, [*FIRST_KEYS, *_RUN_COLUMNS]).dropna(subset="folder")
     counts = table.reindex(columns=["flows", "completed", "method"], fill_value=1)
     counts = counts.apply(pd.to_numeric, errors="coerce")
     whole = (counts % 1 == 0) & (counts.abs() < 1e9)
@@ -149,7 +149,10 @@ class Results:
         runs["error"] = runs.error.astype(object).mask(older, "they were made by an earlier method")
         model = pd.DataFrame(columns=[*keys, *METRICS, "wall_s"])
         if (folder / MODEL_FILE).exists():
-            model = read_csv(folder / MODEL_FILE, ["policy", *varied], list(model))
+            required = [*keys, *(metric for metric in METRICS if metric in FIRST_KEYS), "wall_s"]
+            model = read_csv(folder / MODEL_FILE, ["policy", *varied], required).reindex(
+                columns=model.columns
+            )
             if model.duplicated(keys).any():
                 raise InputError(f"{folder / MODEL_FILE} repeats a run")
         return cls(folder, experiment, runs, model)

@@ -54,7 +54,10 @@ def _check(experiment: Experiment, missing: list[Point], watcher: Watcher) -> Sw
 
 def _primary_metric(experiment: Experiment) -> str:
     first = (Point(experiment.policies[0], experiment.seeds[0], varied) for varied in experiment.variants())
-    have_fgt = [prepare(experiment.scenario(point)).has_fgt for point in first]
+    cases = [prepare(experiment.scenario(point)) for point in first]
+    have_fgt = [case.has_fgt for case in cases]
+    if (experiment.metric or "").startswith(("fct", "slowdown")) and all(c.flows.timed.all() for c in cases):
+        raise InputError(f"--metric {experiment.metric} needs sized flows")
     if experiment.metric and experiment.metric.startswith("fgt") and not any(have_fgt):
         raise InputError(f"--metric {experiment.metric} needs sized flows between edge switches")
     return experiment.metric or ("fgt_p80_s" if all(have_fgt) else "throughput_mean_mbps")

@@ -1,5 +1,6 @@
 """What every generated topology shares: link parameters and host numbering."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from inputs import limits
-from inputs.spec import Count, Loss, Params, RateRange, Time, TimeRange, default, random_stream
+from inputs.spec import Count, Loss, Mtu, Params, RateRange, Time, TimeRange, default, random_stream
 from inputs.units import Range, significant
 from topos.topology import Cable, Topology
 
@@ -34,6 +35,11 @@ def layered(*layers: Sequence[str]) -> Positions:
     }
 
 
+def in_a_circle(names: Sequence[str]) -> Positions:
+    angles = (2 * math.pi * index / len(names) for index in range(len(names)))
+    return {name: (math.cos(angle), math.sin(angle)) for name, angle in zip(names, angles, strict=True)}
+
+
 class Family(Params):
     """A family of topologies. The fields of a subclass are the keys of its spec."""
 
@@ -43,6 +49,7 @@ class Family(Params):
     queue: Count = 100
     loss: Loss | None = None
     jitter: Time | None = None
+    mtu: Mtu | None = None
 
     @model_validator(mode="after")
     def _check_size_and_fill_host_rate(self) -> "Family":
@@ -78,7 +85,7 @@ class Family(Params):
         rates += draw_rounded(self.host_rate, random_stream(seed, "host rates"), len(hosts))
         delays = draw_rounded(self.delay, random_stream(seed, "delays"), len(ends))
         cables = [
-            Cable(a, b, rate, delay, self.queue, loss=self.loss or 0.0, jitter=self.jitter or 0.0)
+            Cable(a, b, rate, delay, self.queue, None, self.loss or 0.0, self.jitter or 0.0, self.mtu)
             for (a, b), rate, delay in zip(ends, rates, delays, strict=True)
         ]
         return Topology(list(positions), hosts, cables, positions)

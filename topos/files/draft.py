@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from inputs import limits
 from inputs.errors import InputError
-from inputs.spec import Count, Loss, Params, RateRange, Time, TimeRange, default, random_stream
+from inputs.spec import Count, Loss, Mtu, Params, RateRange, Time, TimeRange, default, random_stream
 from inputs.textfile import some
 from inputs.units import Range, format_rate
 from topos.families.family import Positions, draw_rounded, numbered
@@ -26,6 +26,7 @@ class LinkDefaults(Params):
     queue: Count = 100
     loss: Loss | None = None
     jitter: Time | None = None
+    mtu: Mtu | None = None
 
 
 class FileOptions(LinkDefaults):
@@ -47,6 +48,7 @@ class DraftCable(NamedTuple):
     rate_back: Range | None = None
     loss: float | None = None
     jitter: float | None = None
+    mtu: int | None = None
     line: int = 0
 
     @property
@@ -137,6 +139,8 @@ class Draft:
             topology = Topology(switches, hosts, cables, positions, self.notes, names, identities)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
+        if len({cable.mtu for cable in cables}) > 1:
+            self.note(f"every link gets the least MTU that one names, {topology.mtu}")
         if (parts := topology.summary()["components"]) > 1:
             self.note(f"{parts} parts are not connected to each other")
         return topology
@@ -174,5 +178,5 @@ class Draft:
             loss = options.loss if c.loss is None else c.loss
             jitter = options.jitter if c.jitter is None else c.jitter
             values = drawn, delay, c.queue or options.queue, None if back == drawn else back
-            cables.append(Cable(c.a, c.b, *values, loss or 0.0, jitter or 0.0))
+            cables.append(Cable(c.a, c.b, *values, loss or 0.0, jitter or 0.0, c.mtu or options.mtu))
         return cables

@@ -1,4 +1,4 @@
-"""A table with the columns a, b and rate, and optionally delay, queue, rate_back, loss and jitter."""
+"""A table with the columns a, b and rate, and optionally delay, queue, rate_back, loss, jitter and mtu."""
 
 import csv
 from collections.abc import Callable
@@ -24,6 +24,7 @@ _EXTRAS: dict[str, Callable[[float], str]] = {
     "rate_back": format_rate,
     "loss": format_loss,
     "jitter": format_time,
+    "mtu": str,
 }
 
 

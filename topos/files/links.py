@@ -20,6 +20,7 @@ VALUES = {
     "rate_back": Column("rate"),
     "loss": Column("loss", ("packet_loss",)),
     "jitter": Column("time"),
+    "mtu": Column("size"),
 }
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "rate": lambda text: Range.parse(text, units.parse_rate),
@@ -28,6 +29,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "rate_back": lambda text: Range.parse(text, units.parse_rate),
     "loss": units.parse_loss,
     "jitter": units.parse_time,
+    "mtu": units.parse_mtu,
 }
 _UNIT_OF = {"rate_back": "rate", "jitter": "delay"}
 _PREFERRED = [spelling for name, column in VALUES.items() for spelling in (name, *column.aliases)]

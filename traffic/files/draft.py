@@ -12,6 +12,7 @@ from inputs.textfile import TextFile
 from inputs.units import format_time
 from topos.topology import Topology
 from traffic.flows import Flows, check_flow_count
+from traffic.waits import Gate, check_all_start
 
 _DEMAND_SECONDS = 5.0
 _VALUES = 7  # of a flow
@@ -36,6 +37,7 @@ class FlowDraft:
         self.rng = random_stream(seed, "traffic")
         self.demand_seconds = options.duration or _DEMAND_SECONDS
         self.pinned: dict[int, tuple[int, ...]] = {}
+        self.gates: list[Gate] = []
         self.left_out: Counter[str] = Counter()
         self._index = {host: number for number, host in enumerate(topology.hosts)}
         self._values = array("d")
@@ -109,8 +111,19 @@ class FlowDraft:
         for what, count in self.left_out.items():
             self.file.note(f"left out {count:,} flow(s) {what}")
         src, dst, start, size, duration, rate, udp = np.frombuffer(self._values).reshape(-1, _VALUES).T
+        check_all_start(self.gates, len(self))
+        if self.gates and udp.any():
+            raise InputError("UDP flows cannot be played together with flows that wait for others")
         flows = Flows.of(
-            src, dst, start=start, size=size, duration=duration, rate=rate, udp=udp, pinned=self.pinned
+            src,
+            dst,
+            start=start,
+            size=size,
+            duration=duration,
+            rate=rate,
+            udp=udp,
+            pinned=self.pinned,
+            gates=self.gates,
         )
         flows.notes = self.file.notes
         return flows

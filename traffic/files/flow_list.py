@@ -1,4 +1,4 @@
-"""A table of src and dst, then size, duration or rate, and optionally start, path and protocol."""
+"""A table of src and dst, then size, duration or rate, and optionally start, after, path and protocol."""
 
 import csv
 import math
@@ -16,6 +16,7 @@ from inputs.textfile import TextFile, some
 from topos.topology import Topology
 from traffic.files.draft import FlowDraft
 from traffic.flows import Flows
+from traffic.waits import Gate, as_texts
 
 KEYS = ("duration",)
 _ENDS = ("src", "dst")
@@ -24,6 +25,7 @@ _EXPORTED = ["size", "duration", "start", "rate", "path", "links"]
 _MEASURED = (
     *("flow", "group", "end_s", "throughput_mbps", "hops", "retransmits", "status", "setup_s", "timeout_s"),
     *("moves", "model_end_s", "model_throughput_mbps", "loss", "jitter_s"),
+    *("slowdown", "reordered", "needless_retransmits"),
 )
 _COLUMNS = {
     "src": Column(aliases=SOURCE),
@@ -33,7 +35,7 @@ _COLUMNS = {
     "duration": Column("time"),
     "start": Column("time", ("start_time", "arrival", "arrival_time")),
     "rate": Column("rate", ("bw", "bandwidth")),
-    **dict.fromkeys(("path", "links", "protocol", *_MEASURED), Column()),
+    **dict.fromkeys(("path", "links", "protocol", "after", *_MEASURED), Column()),
 }
 _PARSERS = {
     "size": units.parse_size,
@@ -78,6 +80,16 @@ def _value(column: str, text: str) -> float:
         raise InputError(f"{column}: {error}") from None
 
 
+def _gate(flow: int, cell: str, numbers: dict[str, int]) -> Gate:
+    """`0 3 5` waits for all three, and `2 of 0 3 5` for any two."""
+    count, _, listed = cell.rpartition(" of ")
+    named = dict.fromkeys(word.removesuffix(".0") for word in listed.split())
+    if unknown := [word for word in named if word not in numbers]:
+        raise InputError(f"after: there is no flow {some(unknown)}; flows count from 0, parted by spaces")
+    needed = int(units.parse_count(count)) if count else len(named)
+    return Gate(tuple(numbers[word] for word in named), ((flow, needed),))
+
+
 def read(file: TextFile, draft: FlowDraft) -> None:
     file.check_rows(limits.FLOWS, "flows")
     table, hosts = Table(file, _COLUMNS, _ENDS), draft.topology.hosts
@@ -85,6 +97,8 @@ def read(file: TextFile, draft: FlowDraft) -> None:
     # In a run's own table, `bytes` is what arrived.
     if measured_bytes := "bytes" in table and ("size" in table or "throughput_mbps" in table):
         unused.append("bytes" if "size" in table else "the bytes of timed flows")
+    waiting: list[tuple[int, int, str]] = []  # line, flow and cell
+    numbers: dict[str, int] = {}
     for row in table:
         if measured_bytes and ("size" in row or "duration" in row):
             row.pop("bytes", None)
@@ -102,7 +116,13 @@ def read(file: TextFile, draft: FlowDraft) -> None:
             raise InputError(f"{hosts[src]} sends to itself")
         if "path" in row:
             draft.pinned[len(draft)] = _path(row, hosts[src], hosts[dst], draft.topology)
+        if "after" in table:  # a run's own table keeps its numbers, however it was sorted
+            if numbers.setdefault(row.get("flow", str(len(draft))), len(draft)) != len(draft):
+                raise InputError(f"the flow number {row.get('flow')} is given twice")
+            waiting += [(file.line, len(draft), row["after"])] if "after" in row else []
         draft.add(src, dst, udp=protocol == "udp", **values)
+    for file.line, flow, cell in waiting:
+        draft.gates.append(_gate(flow, cell, numbers))
     if unused:
         file.note(f"ignored a run's measurements: {some(unused)}")
     if draft.pinned:
@@ -115,8 +135,8 @@ def write_flow_list(flows: Flows, topology: Topology, path: Path) -> None:
 
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        has_udp = bool(flows.udp.any())
-        writer.writerow(["src", "dst", *_EXPORTED, *["protocol"] * has_udp])
+        has_udp, after = bool(flows.udp.any()), as_texts(flows.gates)
+        writer.writerow(["src", "dst", *_EXPORTED, *["protocol"] * has_udp, *["after"] * bool(after)])
         for flow in range(len(flows)):
             src, route = topology.hosts[flows.src[flow]], flows.pinned.get(flow)
             writer.writerow(
@@ -130,5 +150,6 @@ def write_flow_list(flows: Flows, topology: Topology, path: Path) -> None:
                     "" if route is None else " ".join(topology.switches_on(topology.edge_of[src], route)),
                     " ".join(map(str, route or ())),
                     *["udp" if flows.udp[flow] else "tcp"] * has_udp,
+                    *[after.get(flow, "")] * bool(after),
                 ]
             )

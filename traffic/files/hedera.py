@@ -62,6 +62,6 @@ def read(file: TextFile, draft: FlowDraft) -> None:
             draft.add(src, dst, start, size=draft.rng.exponential(size) if cells[8] == "random" else size)
         else:
             raise InputError(
-                "its transfers repeat with pauses, and flows that wait for others cannot be played"
+                "its transfers repeat with pauses until a stop, which a flow list cannot express"
             )
     file.note("ignored the ports and seeds")

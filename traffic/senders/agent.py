@@ -12,13 +12,13 @@ import select
 import socket
 import struct
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from traffic.senders.namespaces import enter
 from traffic.senders.tcp_info import TcpInfo
 from traffic.senders.transfer import Endpoint, Measured, Transfer
+from traffic.waits import Gate, Waits
 
 _CHUNK = 4 << 20
 _SO_SNDBUFFORCE, _SO_MAX_PACING_RATE = 32, 47
@@ -49,11 +49,19 @@ Handler = tuple[Callable[..., None], object]
 
 class Agent:
     def __init__(
-        self, transfers: Sequence[Transfer], report: Callable[[Measured], None], send_buffer: int = 0
+        self,
+        transfers: Sequence[Transfer],
+        report: Callable[[Measured], None],
+        send_buffer: int = 0,
+        gates: Sequence[Gate] = (),
     ) -> None:
         """`report` hears of each flow at its start and its end. A `send_buffer` of 0 leaves it to TCP."""
         self._report, self._send_buffer = report, send_buffer
-        self._waiting = deque(transfers)
+        self._waits = Waits(gates)
+        self._held = {each.flow: each for each in transfers if each.flow in self._waits.held}
+        self._waiting = [
+            (each.start, each.flow, each) for each in transfers if each.flow not in self._held
+        ]  # a heap
         self._open: dict[tuple[str, int, str, int], _Connection] = {}
         self._handlers: dict[int, Handler] = {}
         self._deadlines: list[tuple[float, int, str, _Connection]] = []
@@ -88,8 +96,8 @@ class Agent:
         """Connect the flows that start at time 0, so that they start together and not as the CPU allows."""
         stuck_at = time.monotonic() + patience
         while time.monotonic() < stuck_at:
-            while self._waiting and not self._waiting[0].start and self._handshakes < _HANDSHAKES_AT_ONCE:
-                self._dial(self._waiting.popleft())
+            while self._waiting and not self._waiting[0][0] and self._handshakes < _HANDSHAKES_AT_ONCE:
+                self._dial(heapq.heappop(self._waiting)[2])
                 stuck_at = time.monotonic() + patience
             if not self._handshakes:
                 return
@@ -108,9 +116,9 @@ class Agent:
             _, _, status, connection = heapq.heappop(self._deadlines)
             if not connection.closed:
                 self._finish(connection, status)
-        while self._waiting and self._waiting[0].start <= self.clock():
-            self._dial(self._waiting.popleft())
-        next_start = self._waiting[0].start if self._waiting else math.inf
+        while self._waiting and self._waiting[0][0] <= self.clock():
+            self._dial(heapq.heappop(self._waiting)[2])
+        next_start = self._waiting[0][0] if self._waiting else math.inf
         return min(next_start, self._deadlines[0][0] if self._deadlines else math.inf)
 
     def poll(self, timeout: float) -> None:
@@ -275,6 +283,12 @@ class Agent:
         measured.retransmits = sent.retransmits + token.retransmits - connection.accepted.retransmits
         timeout = sent.seconds_in_timeouts(connection.opened) + token.seconds_in_timeouts(connection.accepted)
         measured.timeout = min(timeout, measured.end - measured.start)  # NaN stays NaN
+        measured.needless = sent.needless
+        measured.reordered = token.out_of_order / token.received if token.received else math.nan
+        for flow in self._waits.ended(transfer.flow) if status == "ok" else ():
+            freed = self._held.pop(flow)
+            start = max(freed.start, measured.end)
+            heapq.heappush(self._waiting, (start, flow, freed._replace(start=start)))
         for end in (connection.sender, connection.receiver):
             if end is not None:
                 self._close(end)

@@ -31,6 +31,8 @@ class _Stream:
     deadline_ns: int
     sent: int = 0
     received: int = 0
+    highest: int = -1
+    overtaken: int = 0
     delay_ns: int = 0  # of the last packet
     delay_changes_ns: int = 0
     next_read: float = 0.0
@@ -124,7 +126,12 @@ class DatagramSender:
                 header, stamps, _, _ = stream.receiver.recvmsg(_HEADER.size, 64)
                 seconds, nanoseconds = _STAMP.unpack(stamps[0][2])
                 arrived = seconds * 10**9 + nanoseconds
-                delay = arrived - _HEADER.unpack(header)[1]
+                number, sent_ns = _HEADER.unpack(header)
+                delay = arrived - sent_ns
+                stream.overtaken, stream.highest = (
+                    stream.overtaken + (number < stream.highest),
+                    max(number, stream.highest),
+                )
                 stream.delay_changes_ns += abs(delay - stream.delay_ns) * bool(stream.received)
                 stream.measured.bytes += len(self._payload) * (arrived <= stream.deadline_ns)
                 stream.received, stream.delay_ns, stream.last_heard = stream.received + 1, delay, now
@@ -135,6 +142,7 @@ class DatagramSender:
         measured.status, measured.end = status, end
         measured.loss = max(0.0, 1 - stream.received / max(stream.sent, 1))
         if stream.received > 1:
+            measured.reordered = stream.overtaken / stream.received
             measured.jitter = stream.delay_changes_ns / (stream.received - 1) / 1e9
         stream.sender.close()
         stream.receiver.close()

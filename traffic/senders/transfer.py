@@ -39,5 +39,7 @@ class Measured:
     setup: float = math.nan  # the TCP handshake
     retransmits: float = math.nan
     timeout: float = math.nan  # lost to retransmission timeouts; the kernel tells from Linux 6.7 on
+    reordered: float = math.nan  # the share of its packets that arrived out of order
+    needless: float = math.nan  # retransmissions of what had arrived
     loss: float = math.nan  # of UDP: the share of its packets that never arrived
     jitter: float = math.nan  # of UDP: the mean change of delay from one packet to the next

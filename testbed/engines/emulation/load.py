@@ -1,5 +1,7 @@
 """What a case would ask of the datapath, for `--scale auto`."""
 
+import math
+
 import numpy as np
 
 from controllers.network import Network
@@ -36,5 +38,5 @@ def peak_packet_hops(case: Case) -> float:
     instants = np.quantile(flows.start, np.linspace(0, 1, _INSTANTS), method="lower")
     live = ((flows.start <= instant) & (instant < ends - 1e-9) for instant in np.unique(instants))
     return max(min(through(now, flows.src, first), through(now, flows.dst, last)) for now in live) / (
-        8 * FRAME_BYTES
+        8 * math.sqrt(FRAME_BYTES * topology.frame_bytes)  # a jumbo frame costs more, but not in proportion
     )

@@ -8,7 +8,6 @@ import highspy
 import numpy as np
 
 from controllers.network import Network
-from inputs.units import PAYLOAD_SHARE
 from testbed.scenario.case import Case
 
 _MOST_VARIABLES = 12_000  # past this the LP takes longer than a run of the model
@@ -27,14 +26,14 @@ def lower_bound(case: Case) -> Bound | None:
     if flows.timed.any() or case.changes:
         return None
     network = Network(topology)
-    bits = 8 * flows.size / PAYLOAD_SHARE
+    bits = 8 * flows.size / topology.payload_share
     at_hosts = max(
         (np.bincount(end, bits, len(topology.hosts)) / topology.host_rates(way)).max()
         for way, end in enumerate((flows.src, flows.dst))
     )
     demands: Demands = defaultdict(dict)
     for group in case.groups:
-        demands[group.dst_switch][group.src_switch] = 8 * group.demand / PAYLOAD_SHARE
+        demands[group.dst_switch][group.src_switch] = 8 * group.demand / topology.payload_share
     by_cuts = _cut_bound(network, demands)
     variables = 0
     reached: dict[str, set[str]] = {}

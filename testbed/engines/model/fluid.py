@@ -25,7 +25,7 @@ class Fluid:
         self._slots = np.empty(6 * len(size), maxmin.SLOT)
         self._work = np.empty((3, len(size)), np.int32)
         self._touched = np.empty(len(capacities), np.int32)
-        self._orders = array("i")
+        self._orders, self._shares = array("i"), array("f")
         self._slots_used = self._slots_ordered = 0
 
     @property
@@ -36,22 +36,37 @@ class Fluid:
     def ends(self) -> np.ndarray:
         return self._flows["end"]
 
-    def send(self, flow: int, links: Sequence[int]) -> None:
+    def send(self, flow: int, links: Sequence[int], shares: Sequence[float] = ()) -> None:
         """Start the flow on these links, or move it there. With no links it waits."""
         self._orders.extend((flow, len(links), *links))
+        self._shares.extend(shares or (1.0,) * len(links))
         self._slots_ordered += len(links)
+
+    def set_deadline(self, flow: int, deadline: float) -> None:
+        """Before the flow is sent."""
+        self._flows["deadline"][flow] = deadline
 
     def set_capacity(self, link: int, capacity: float) -> None:
         self._links["capacity"][link] = capacity
         self._orders.append(~link)
 
-    def advance(self, until: float, stop_when_idle: bool = False) -> list[int]:
+    def advance(self, until: float, stop: int = maxmin.GO_ON) -> list[int]:
         """Run to `until`, and return the flows that ended on the way."""
         if self._slots_ordered > len(self._slots):
             self._slots = np.resize(self._slots, self._slots_ordered * 3 // 2)
         orders, self._orders = np.frombuffer(self._orders, np.int32), array("i")
-        state = (self._clock, self._flows, self._slots, self._links, self._work, self._touched, orders)
-        ended = tiers.advance(len(self._flows), state, self._slots_used, float(until), stop_when_idle)
+        shares, self._shares = np.frombuffer(self._shares, np.float32), array("f")
+        state = (
+            self._clock,
+            self._flows,
+            self._slots,
+            self._links,
+            self._work,
+            self._touched,
+            orders,
+            shares,
+        )
+        ended = tiers.advance(len(self._flows), state, self._slots_used, float(until), int(stop))
         self._slots_used = self._slots_ordered
         return self._work[maxmin.ENDED, :ended].tolist()
 

@@ -13,6 +13,8 @@ import numpy as np
 
 NONE = -1
 TOLERANCE = 1e-9
+_LEAST_SHARE = 1e-12
+GO_ON, UNTIL_IDLE, UNTIL_AN_END = range(3)
 
 FLOW = np.dtype(
     [
@@ -23,10 +25,12 @@ FLOW = np.dtype(
     ],
     align=True,
 )
-SLOT = np.dtype([(name, "i4") for name in ("link", "flow", "next", "previous")])  # one flow on one link
+# One flow on one link. A spread flow loads the link with only a share of its rate.
+SLOT = np.dtype([*[(name, "i4") for name in ("link", "flow", "next", "previous")], ("share", "f4")])
 LINK = np.dtype(
     [
         *[(name, "f8") for name in ("capacity", "load", "bits", "since", "level", "spare", "solved_load")],
+        *[(name, "f8") for name in ("solved_shares", "rising_shares")],
         ("stamp", "i8"),
         *[(name, "i4") for name in ("first_slot", "first_held", "solved", "rising", "members_end")],
     ],
@@ -74,7 +78,7 @@ def _include_link(clock: Records, links: Records, touched: np.ndarray, number: i
         link.bits += link.load * (clock.now - link.since)
         link.since = clock.now
         link.solved = 0
-        link.solved_load = 0.0
+        link.solved_load = link.solved_shares = 0.0
         touched[clock.links] = number
         clock.links += 1
 
@@ -114,7 +118,7 @@ def _leave_path(
             slots[slot.previous].next = slot.next
         if slot.next != NONE:
             slots[slot.next].previous = slot.previous
-        link.load = 0.0 if link.first_slot == NONE else link.load - flow.rate
+        link.load = 0.0 if link.first_slot == NONE else link.load - flow.rate * slot.share
     flow.rate, flow.hops = 0.0, 0
 
 
@@ -128,11 +132,11 @@ def _fill(
     total = 0
     for number in touched[: clock.links]:
         link = links[number]
-        link.rising, link.members_end = link.solved, total
+        link.rising, link.rising_shares, link.members_end = link.solved, link.solved_shares, total
         total += link.solved
         link.spare = max(0.0, link.capacity - link.load + link.solved_load) if link.capacity else 0.0
         if link.solved:
-            heap.append((link.spare / link.solved, np.int64(number)))
+            heap.append((link.spare / link.solved_shares, np.int64(number)))
     members = np.empty(total, np.int32)
     rising = 0
     for number in solving[: clock.flows]:
@@ -157,7 +161,7 @@ def _fill(
             link = links[key]
             if not link.rising:
                 continue
-            fair = max(0.0, link.spare) / link.rising
+            fair = max(0.0, link.spare) / max(link.rising_shares, _LEAST_SHARE)
             if fair > level * (1 + 1e-14):  # its level rose since it was pushed
                 heapq.heappush(heap, (fair, key))
                 continue
@@ -173,8 +177,9 @@ def _fill(
                 for index in range(flow.first_slot, flow.first_slot + flow.hops):
                     link = links[slots[index].link]
                     link.rising -= 1
+                    link.rising_shares -= slots[index].share
                     if slots[index].link != key:
-                        link.spare -= level
+                        link.spare -= level * slots[index].share
     return full[:filled]
 
 
@@ -198,7 +203,8 @@ def _settle(
                 for index in range(flow.first_slot, flow.first_slot + flow.hops):
                     _include_link(clock, links, touched, slots[index].link)
                     links[slots[index].link].solved += 1
-                    links[slots[index].link].solved_load += flow.rate
+                    links[slots[index].link].solved_shares += slots[index].share
+                    links[slots[index].link].solved_load += flow.rate * slots[index].share
         full = _fill(clock, flows, slots, links, solving, touched)
         for number in full:
             link = links[number]
@@ -218,7 +224,7 @@ def _settle(
         if flow.new_rate == flow.rate and flow.rate:
             continue
         for index in range(flow.first_slot, flow.first_slot + flow.hops):
-            links[slots[index].link].load += flow.new_rate - flow.rate
+            links[slots[index].link].load += (flow.new_rate - flow.rate) * slots[index].share
         flow.sent += flow.rate * (clock.now - flow.since)
         flow.since, flow.rate = clock.now, flow.new_rate
         done = clock.now + max(0.0, flow.size - flow.sent) / flow.rate if flow.rate else np.inf
@@ -236,16 +242,18 @@ def advance(
     work: np.ndarray,
     touched: np.ndarray,
     orders: np.ndarray,
+    shares: np.ndarray,
     first_slot: int,
     until: float,
-    stop_when_idle: bool,
+    stop: int,
 ) -> int:
     """Carry out `orders`, then run to `until`. Returns how many flows ended; `work[ENDED]` lists them.
 
     An order is `flow, hops, link...`, which starts the flow or moves it, or `~link`, whose capacity changed.
+    `shares` has an item for each link of those orders.
     """
     clock, heap = clocks[0], work[HEAP]
-    at = 0
+    at = slot_count = 0
     while at < len(orders):
         number = orders[at]
         if number < 0:
@@ -265,6 +273,8 @@ def advance(
         for link in orders[at + 2 : at + 2 + flow.hops]:
             slot = slots[first_slot]
             slot.link, slot.flow, slot.previous, slot.next = link, number, NONE, links[link].first_slot
+            slot.share = shares[slot_count]
+            slot_count += 1
             if slot.next != NONE:
                 slots[slot.next].previous = first_slot
             links[link].first_slot = first_slot
@@ -274,7 +284,7 @@ def advance(
     ended = 0
     while True:
         _settle(clock, flows, slots, links, work, touched)
-        if not clock.heap_size and stop_when_idle:
+        if (stop == UNTIL_IDLE and not clock.heap_size) or (stop == UNTIL_AN_END and ended):
             return ended
         if not clock.heap_size or flows[heap[0]].end > until * (1 + 1e-13):
             clock.now = until

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -12,7 +12,8 @@ from controllers.group_scheduler import GroupScheduler
 from controllers.guard import guarded
 from controllers.network import LinkChange, Network, Path
 from controllers.policy import Counters, Flow, PathPolicy, SplitPolicy
-from controllers.splits import Group
+from controllers.splits import Group, Splits
+from controllers.spreading import CELL_BYTES, CYCLE, Spread, path_cycle, spread_in_weights
 from testbed.engines.outcome import Decisions, Move, Outcome
 from testbed.scenario.case import Case
 
@@ -89,6 +90,9 @@ class SplitRouter(Router):
         self._unfinished = np.bincount(case.group_of[case.group_of >= 0]).tolist()
         self._running: dict[Group, dict[int, None]] = {group: {} for group in case.groups}
         self._hashes = case.hashes
+        units = {"packet": case.topology.payload_bytes, "cell": CELL_BYTES}
+        self._unit_bytes = units.get(case.spreading.per) if case.spreading else None
+        self._cycles: dict[Group, tuple[Splits, list[Path], Path]] = {}
 
     def start(self, flow: int, now: float) -> Path | None:
         if self._group_of[flow] < 0:
@@ -107,6 +111,8 @@ class SplitRouter(Router):
         path: list[int] = []
         if switch not in hops:
             return None
+        if self._unit_bytes:
+            return self._spread(flow, group, splits)
         while links := hops[switch]:
             link = links[0]
             if len(links) > 1:
@@ -115,6 +121,17 @@ class SplitRouter(Router):
             path.append(link)
             switch = self.network.head[link]
         return tuple(path)
+
+    def _spread(self, flow: int, group: Group, splits: Splits) -> Path:
+        """In the weights, unless the flow is over before a host has been through its cycle."""
+        if group not in self._cycles or self._cycles[group][0] is not splits:
+            cycle = path_cycle(self.network, group, splits)
+            self._cycles[group] = splits, cycle, spread_in_weights(self.network, group, splits, cycle)
+        _, cycle, in_weights = self._cycles[group]
+        if not (units := self._case.flows.size.item(flow) / self._unit_bytes) < CYCLE:
+            return in_weights
+        first = self._hashes.at(group.src_switch, flow)
+        return Spread.of(Counter(cycle[(first + turn) % len(cycle)] for turn in range(math.ceil(units))))
 
     def end(self, flows: list[int]) -> None:
         for flow in flows:

@@ -1,19 +1,22 @@
 """Plays a case as fluids, and replays emulated runs."""
 
+import heapq
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from controllers.network import Path
 from controllers.policy import SplitPolicy
-from inputs.units import PAYLOAD_SHARE
+from controllers.spreading import Spread
 from testbed.engines import outcome as statuses
+from testbed.engines.model import maxmin
 from testbed.engines.model.fluid import Fluid
 from testbed.engines.model.routers import PathRouter, Replay, Rerouted, Router, SplitRouter
 from testbed.engines.outcome import Move, Outcome
 from testbed.scenario.case import Case
+from traffic.waits import Gate, Waits
 
 Progress = Callable[[float], None]
 _SAMPLES = 100
@@ -25,12 +28,16 @@ def _or_infinite(values: np.ndarray) -> np.ndarray:
 
 
 class Simulation:
-    def __init__(self, case: Case, router: Router, starts: np.ndarray, cuts: np.ndarray) -> None:
+    def __init__(
+        self, case: Case, router: Router, starts: np.ndarray, cuts: np.ndarray, gates: Sequence[Gate] = ()
+    ) -> None:
         flows, topology = case.flows, case.topology
         self.case, self.router, self.starts, self.cuts = case, router, starts, cuts
+        self._waits = Waits(gates)
+        self._released: list[tuple[float, int]] = [(math.inf, -1)]  # a heap of starts and flows
         self.natural_ends = _or_infinite(starts + flows.duration)
-        self.sizes = _or_infinite(8 * flows.size / PAYLOAD_SHARE)
-        caps = _or_infinite(flows.rate / PAYLOAD_SHARE)
+        self.sizes = _or_infinite(8 * flows.size / topology.payload_share)
+        caps = _or_infinite(flows.rate / topology.payload_share)
         self.fluid = Fluid(topology.rates, self.sizes, caps, np.minimum(self.natural_ends, cuts))
         self.outcome = Outcome(len(flows), len(topology.rates))
         uplinks = np.array([topology.uplink[host] for host in topology.hosts])
@@ -52,13 +59,14 @@ class Simulation:
 
     def _play(self, progress: Progress | None) -> None:
         router, fluid = self.router, self.fluid
-        order = np.argsort(self.starts, kind="stable")
+        order, released = np.argsort(self.starts, kind="stable"), self._released
+        order = order[~np.isin(order, list(self._waits.held))]
         waiting, times = order.tolist(), [*self.starts[order].tolist(), math.inf]
         changes = deque(self.case.changes)
         interval = router.interval or math.inf
         timeout = self.case.scenario.timeout or math.inf
         polled_bits = fluid.link_bits()
-        now, started, ended, ticks, next_sample = 0.0, 0, 0, 1, self._sample_gap
+        now, started, due, ended, ticks, next_sample = 0.0, 0, len(waiting), 0, 1, self._sample_gap
         while now < timeout:
             while changes and changes[0].time <= now:
                 change = changes.popleft()
@@ -77,19 +85,39 @@ class Simulation:
                 started += 1
                 self.outcome.start[flow] = now
                 self._send(flow, router.start(flow, now))
+            while released[0][0] <= now:
+                flow = heapq.heappop(released)[1]
+                self.outcome.start[flow] = now
+                self.natural_ends[flow] = np.fmin(math.inf, now + self.case.flows.duration[flow])
+                fluid.set_deadline(flow, min(self.natural_ends[flow], self.cuts[flow]))
+                self._send(flow, router.start(flow, now))
             if next_sample <= now:
                 next_sample = self._sample(now)
                 if progress:
-                    progress(ended / len(waiting))
+                    progress(ended / len(self.starts))
             next_change = changes[0].time if changes else math.inf
             now = min(times[started], next_change, ticks * interval, router.next_move(), next_sample, timeout)
-            if done := fluid.advance(now, stop_when_idle=started == len(waiting)):
+            now = min(now, released[0][0])
+            last_has_started = started == len(waiting) and len(released) == 1
+            stop = maxmin.UNTIL_AN_END if self._waits.held else maxmin.UNTIL_IDLE * last_has_started
+            if done := fluid.advance(now, stop):
+                now = fluid.now
                 router.end(done)
                 self._finished[done] = True
                 self._add_round_trips(done)
                 ended += len(done)
-                if ended == len(waiting):
+                due += sum(map(self._release_after, done)) if self._waits.held else 0
+                if ended == due:
                     return
+        self.outcome.error = f"the timeout of {timeout:g} s passed"
+
+    def _release_after(self, flow: int) -> int:
+        """Returns how many flows it lets start. One that failed lets none."""
+        end = float(self.fluid.ends[flow])
+        freed = self._waits.ended(flow) if end < self.cuts[flow] else []
+        for other in freed:
+            heapq.heappush(self._released, (max(self.starts[other], end + self._round_trips[flow]), other))
+        return len(freed)
 
     def _add_round_trips(self, flows: list[int]) -> None:
         """The last byte has to arrive, and the token has to come back."""
@@ -102,9 +130,11 @@ class Simulation:
         self._paths[flow] = path
         if self.outcome.paths[flow] is None:
             self.outcome.paths[flow] = path
-        self.fluid.send(
-            flow, () if path is None else (self._first_links[flow], *path, self._last_links[flow])
-        )
+        first, last = self._first_links[flow], self._last_links[flow]
+        if isinstance(path, Spread):
+            self.fluid.send(flow, (first, *path.shares, last), (1.0, *path.shares.values(), 1.0))
+        else:
+            self.fluid.send(flow, () if path is None else (first, *path, last))
 
     def _move(self, rerouted: Rerouted, now: float) -> None:
         for flow, path in rerouted:
@@ -126,24 +156,23 @@ class Simulation:
     def _record(self) -> None:
         outcome, flows, sent = self.outcome, self.case.flows, self.fluid.sent()
         self._sample(self.fluid.now)
-        ends = self.fluid.ends
+        ends, share = self.fluid.ends, self.case.topology.payload_share
         delivered = np.where(flows.timed, (self.natural_ends <= self.cuts) & (sent > 0), ends < self.cuts)
         delivered &= self._finished
         outcome.status[~np.isnan(outcome.start)] = statuses.UNFINISHED
         outcome.status[self._finished] = statuses.NO_PATH
         outcome.status[delivered] = statuses.OK
         outcome.end[self._finished] = ends[self._finished]
-        outcome.bytes = np.where(delivered & ~flows.timed, flows.size, np.round(sent * PAYLOAD_SHARE / 8))
+        outcome.bytes = np.where(delivered & ~flows.timed, flows.size, np.round(sent * share / 8))
         outcome.end[delivered & ~flows.timed] += self._round_trips[delivered & ~flows.timed]
         outcome.decisions = self.router.decisions()
-        if not self._finished.all() and not outcome.interrupted:
-            outcome.error = f"the timeout of {self.case.scenario.timeout:g} s passed"
 
 
 def run_model(case: Case, progress: Progress | None = None) -> Outcome:
+    """Flowlets count as whole flows here, which serves only to foretell how long real TCP will take."""
     policy = case.new_policy()
     router = SplitRouter(case, policy) if isinstance(policy, SplitPolicy) else PathRouter(case, policy)
-    return Simulation(case, router, case.flows.start, case.cut_times).run(progress)
+    return Simulation(case, router, case.flows.start, case.cut_times, case.flows.gates).run(progress)
 
 
 def replay(case: Case, observed: Outcome) -> Outcome:

@@ -1,10 +1,13 @@
 """Builds an outcome from the sandbox's messages, so that whatever arrived before a fault is kept."""
 
 import time
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
 
+from controllers.network import Network, Path
+from controllers.spreading import Spread
 from inputs.errors import InputError, RunError
 from testbed.engines.outcome import FAILED, OK, Move, Outcome
 from testbed.engines.sandbox.job import Job
@@ -27,6 +30,8 @@ class Collector:
         self._clock, self._received = 0.0, 0
         self.launched_at = self.started_at = self.sampled_at = time.monotonic()
         self._first_seen = np.full(len(job.case.flows), np.nan)
+        # Of spread flows: between one link event and the next, by flow, how often each path was seen.
+        self._sightings = [defaultdict[int, Counter[Path]](Counter) for _ in range(len(job.case.changes) + 1)]
 
     def hear(self, name: str, value: Any) -> None:
         outcome = self.outcome
@@ -78,14 +83,17 @@ class Collector:
             whole = measured.status == OK and sizes[flow] > 0  # shrinking its size may have rounded it
             outcome.bytes[flow] = sizes[flow] if whole else round(measured.bytes * scaling.bytes)
             outcome.loss[flow], outcome.jitter[flow] = measured.loss, measured.jitter
+            outcome.reordered[flow], outcome.needless[flow] = measured.reordered, measured.needless
             self.late[flow] = measured.late
 
     def _paths(self, when: float, seen: list[tuple[int, tuple[int, ...]]]) -> None:
         when /= self.job.scaling.time
         for flow, path in seen:
+            if self.job.case.spreading:
+                self._sightings[sum(change.time <= when for change in self.job.case.changes)][flow][path] += 1
             if self.outcome.paths[flow] is None:
                 self.outcome.paths[flow], self._first_seen[flow] = path, when
-            elif not self.outcome.end[flow] < when:
+            elif not self.outcome.end[flow] < when and not self.job.case.spreading:
                 self.outcome.moves.append(Move(when, flow, path))
 
     def progress(self) -> float:
@@ -108,7 +116,23 @@ class Collector:
             text += f"; its commonest exception was {exception}"
         return f"{text}; if it was not ready after {app.wait:g} s, give it longer, as in ,wait=40s"
 
+    def _add_spreads(self) -> None:
+        case, outcome = self.job.case, self.outcome
+        network, known = Network(case.topology), dict[int, Path]()
+        for change, sightings in zip([None, *case.changes], self._sightings, strict=True):
+            if change:
+                network.apply(change)
+            for flow, seen in sightings.items():
+                if live := {path: count for path, count in seen.items() if network.is_live(path)}:
+                    spread = Spread.of(live)
+                    if change is None or flow not in known:
+                        outcome.paths[flow] = spread
+                    elif spread != known[flow]:
+                        outcome.moves.append(Move(change.time, flow, spread))
+                    known[flow] = spread
+
     def finish(self) -> Outcome:
+        self._add_spreads()
         outcome, scaling, first = self.outcome, self.job.scaling, self.samples[0].queues
         # iperf3 opens a control connection first; its flow starts when the data connection is seen.
         shift = np.where(self.job.by_iperf3, np.fmax(0, self._first_seen - outcome.start), 0)

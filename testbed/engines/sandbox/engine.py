@@ -1,6 +1,7 @@
 """What the two engines on real TCP share, which is all but how they launch the sandbox."""
 
 import math
+import shutil
 from abc import abstractmethod
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from inputs import limits
 from inputs.errors import InputError, RunError
+from inputs.units import format_time, significant
 from testbed.engines.engine import Engine
 from testbed.engines.faults import despite_fault
 from testbed.engines.model.simulation import replay, run_model
 from testbed.engines.outcome import Outcome
 from testbed.engines.sandbox.collector import Collector
 from testbed.engines.sandbox.job import MOST_SAMPLES, Job
-from testbed.engines.sandbox.programs import version_of
+from testbed.engines.sandbox.programs import search_path, version_of
 from testbed.engines.sandbox.session import Launcher, collect
 from testbed.engines.sandbox.verdict.fidelity import judge
 from testbed.engines.watcher import Watcher
@@ -35,6 +37,7 @@ def _played_by_iperf3(case: Case, real_time: bool) -> np.ndarray:
     obstacles = {
         "it cannot time sized flows": not len(durations),
         "UDP flows are the agent's": bool(flows.udp.any()),
+        "it starts too slowly for flows that wait for others": bool(flows.gates),
         "it counts durations in whole seconds": bool((durations != np.round(durations)).any()),
         "its control connection does not survive link events": bool(case.changes),
         f"it is limited to {MOST_OWN_PORTS} flows": len(durations) > MOST_OWN_PORTS,
@@ -77,6 +80,10 @@ class SandboxEngine(Engine):
             (case.flows, MOST_FLOWS, "flows"),
         ):
             limits.check_limit(len(things), most, f"{name} to emulate (--engine model takes more)")
+        if case.spreading and not shutil.which("nft", path=search_path()):
+            raise RunError("per= needs nft; run `sudo apt-get install nftables`")
+        if case.spreading and case.spreading.per == "cell" and case.flows.udp.any():
+            raise InputError("per=cell goes by TCP's sequence numbers, which UDP lacks")
         _played_by_iperf3(case, self.real_time)
         _check_scale(case, case.natural_scale if case.scenario.scale == "auto" else case.scenario.scale)
 
@@ -92,9 +99,15 @@ class SandboxEngine(Engine):
     def make_job(self, case: Case, watcher: Watcher, shell: bool = False) -> Job:
         scale = self.auto_scale(case, watcher) if case.scenario.scale == "auto" else case.scenario.scale
         _check_scale(case, scale)
-        return Job(
+        job = Job(
             case, scale, _played_by_iperf3(case, self.real_time), virtual=not self.real_time, shell=shell
         )
+        if 0 < job.flowlet_gap < job.timer_tick * (1 - 1e-6):
+            least = format_time(significant(job.timer_tick / scale))
+            raise InputError(
+                f"at scale {scale:g} the kernel cannot time a gap under {least}; raise gap= or --scale"
+            )
+        return job
 
     def run(self, case: Case, watcher: Watcher) -> Outcome:
         job = self.make_job(case, watcher)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,12 +10,12 @@ import numpy as np
 
 from controllers.openflow.control import Scaling
 from controllers.openflow.wiring import TCP, UDP, FlowKey, Wiring
-from inputs.units import FRAME_BYTES
 from testbed.scenario.case import Case
 from testbed.scenario.ports import flow_ports
 
 MOST_SAMPLES = 200
 APP_LOG = "/run/app.log"  # at the prompt
+_CLOCK_MONOTONIC_COARSE = 6
 _TOKEN_SECONDS = 0.002
 _COUNTER_REFRESH = (0.1, 0.5)  # the least that Open vSwitch allows, and its default
 
@@ -50,9 +51,25 @@ class Job:
         """For how long a link may save up its rate, to make up for a late timer. No virtual timer is late."""
         return 0.0 if self.virtual else _TOKEN_SECONDS
 
+    @property
+    def timer_tick(self) -> float:
+        return 0.001 if self.virtual else time.clock_getres(_CLOCK_MONOTONIC_COARSE)
+
+    @property
+    def flowlet_gap(self) -> float:
+        """In real seconds. The scale stretches the time between packets under every workload."""
+        return ((self.case.spreading and self.case.spreading.gap) or 0.0) * self.scale
+
+    @property
+    def flowlet_ms(self) -> int:
+        """A tick more, since the kernel counts from the last one, and would end flowlets early."""
+        return math.ceil(
+            1e3 * self.timer_tick * (math.ceil(self.flowlet_gap / self.timer_tick - 1e-6) + 1) - 1e-6
+        )
+
     def burst(self, rate: float) -> int:
         """The bytes that a link of this real rate may send at once."""
-        return int(FRAME_BYTES + 90 + rate / 8 * self.token_seconds)
+        return int(self.case.topology.frame_bytes + 90 + rate / 8 * self.token_seconds)
 
     def counter_refresh(self, interval: float | None) -> float:
         """Real seconds between refreshes of the flow counters, for a policy with this interval."""
@@ -74,7 +91,7 @@ class Job:
         """Real seconds for which a packet may be under way, within reason."""
         topology = self.case.topology
         queued = max(
-            8 * FRAME_BYTES * c.queue * self.scale / min(c.rate, c.rate_back or c.rate)
+            8 * topology.frame_bytes * c.queue * self.scale / min(c.rate, c.rate_back or c.rate)
             for c in topology.cables
         )
         delay = max(

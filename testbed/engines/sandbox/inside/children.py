@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from multiprocessing.connection import Connection
@@ -22,7 +23,6 @@ from controllers.openflow.control import Declared, Setting
 from controllers.openflow.planned import PlannedController
 from controllers.openflow.wiring import FlowKey
 from inputs.errors import RunError, portable
-from inputs.units import FRAME_BYTES
 from testbed.engines.outcome import Decisions
 from testbed.engines.sandbox.inside.ovs import CONTROLLER_PORT
 from testbed.engines.sandbox.job import APP_LOG, Job
@@ -88,6 +88,11 @@ def run_controller(job: Job, policy: AnyPolicy, keys: Sequence[FlowKey], connect
     setting = Setting(
         job.wiring, case.scenario.table_size, case.scenario.seed, job.scaling, None if job.shell else declared
     )
+
+    if case.spreading:
+        setting.relabel = lambda cycles: connection.send(
+            ("labels", {replace(g, members=None): c for g, c in cycles.items()})
+        )
 
     def report(name: str, value: Any) -> None:
         if name == "finished":
@@ -177,9 +182,11 @@ def run_agent(
 
     transfers = _transfers(job, keys, namespaces)
     iperf3 = Iperf3Sender([t for t in transfers if job.by_iperf3[t.flow]], note)
-    datagrams = DatagramSender([t for t in transfers if t.udp], note, FRAME_BYTES, job.longest_silence)
+    datagrams = DatagramSender(
+        [t for t in transfers if t.udp], note, job.case.topology.frame_bytes, job.longest_silence
+    )
     own = [t for t in transfers if not job.by_iperf3[t.flow] and not t.udp]
-    agent = Agent(own, note, _VIRTUAL_SEND_BUFFER * job.virtual)
+    agent = Agent(own, note, _VIRTUAL_SEND_BUFFER * job.virtual, job.case.flows.gates)
     connection.recv()
     agent.connect_ahead()
     connection.send(("ready", None))

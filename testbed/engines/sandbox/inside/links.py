@@ -46,6 +46,7 @@ class Links:
             delay * job.scaling.time,
             queue,
             job.burst(rate),
+            topology.frame_bytes,
             ecn=job.case.scenario.cc == "dctcp" and not from_host,
             releases=self._releasing and topology.tail[link] in topology.hosts_at,
             loss=own.loss,

@@ -173,7 +173,8 @@ class EmulatedNetwork:
     def _make_interfaces(self) -> None:
         def end(link: int) -> str:
             node = self.topology.tail[link]
-            words = f"name {self.interfaces[link]} gso_max_segs 1"  # so that queues hold real packets
+            # One segment each, so that queues hold real packets.
+            words = f"name {self.interfaces[link]} mtu {self.topology.mtu} gso_max_segs 1"
             if node in self.namespaces:
                 return f"{words} address {self.wiring.mac[node]} netns /proc/1/fd/{self.namespaces[node]}"
             return words

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from inputs.errors import InputError, RunError
-from inputs.units import FRAME_BYTES
 from testbed.engines.sandbox.programs import call
 
 _PREFIXES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -19,6 +18,7 @@ class Shape(NamedTuple):
     delay: float
     queue: int
     burst: int
+    frame: int
     ecn: bool = False
     releases: bool = False  # packets stop counting against their sender's socket here
     loss: float = 0.0
@@ -31,7 +31,7 @@ class Shape(NamedTuple):
 
 
 def _rate_command(verb: str, interface: str, shape: Shape) -> str:
-    bursts = f"burst {shape.burst} cburst {shape.burst} quantum {FRAME_BYTES}"
+    bursts = f"burst {shape.burst} cburst {shape.burst} quantum {shape.frame}"
     return (
         f"class {verb} dev {interface} parent 1: classid 1:1 htb rate {max(8, round(shape.rate))}bit {bursts}"
     )
@@ -63,9 +63,9 @@ def _commands(interface: str, shape: Shape) -> list[str]:
     if shape.ecn:  # DCTCP's step: mark everything above a fifth of the queue
         step = max(2, shape.queue // 5)
         queue = (
-            f"red limit {max(shape.queue, step + 2) * FRAME_BYTES} min {step * FRAME_BYTES} max "
-            f"{(step + 1) * FRAME_BYTES} "
-            f"avpkt {FRAME_BYTES} burst {step + 1} bandwidth {round(shape.rate)}bit probability 1 ecn"
+            f"red limit {max(shape.queue, step + 2) * shape.frame} min {step * shape.frame} max "
+            f"{(step + 1) * shape.frame} "
+            f"avpkt {shape.frame} burst {step + 1} bandwidth {round(shape.rate)}bit probability 1 ecn"
         )
     return [
         *commands,

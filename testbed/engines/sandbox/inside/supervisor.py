@@ -15,12 +15,14 @@ import numpy as np
 
 from controllers.policy import PathPolicy
 from inputs.errors import RunError
+from inputs.units import FRAME_BYTES
 from testbed.engines.sandbox.inside import children
 from testbed.engines.sandbox.inside.capture import Capture
 from testbed.engines.sandbox.inside.floods import FloodWatch
 from testbed.engines.sandbox.inside.network import EmulatedNetwork
 from testbed.engines.sandbox.inside.ovs import OpenVSwitch
 from testbed.engines.sandbox.inside.queues import QueueReader
+from testbed.engines.sandbox.inside.sprayer import Sprayer
 from testbed.engines.sandbox.inside.taps import Tap
 from testbed.engines.sandbox.inside.tracer import Tracer
 from testbed.engines.sandbox.job import Job
@@ -63,7 +65,7 @@ class Supervisor:
         job, policy = self.job, self.job.case.new_policy()
         self.keys = job.flow_keys()
         self.per_flow = isinstance(policy, PathPolicy)
-        self._moves_flows = bool(job.case.changes or job.case.app) or (
+        self._moves_flows = bool(job.case.changes or job.case.app or job.case.spreading) or (
             self.per_flow and policy.interval is not None
         )
         if job.virtual:  # imports take more or less of its time, as Python has cached them or not
@@ -75,6 +77,7 @@ class Supervisor:
         self._watched.append(self.controller)
         self.ovs = OpenVSwitch()
         self.network = EmulatedNetwork(job, self.ovs)
+        self._sprayer = Sprayer(self.network) if job.case.spreading else None
         limited = not isinstance(policy, PathPolicy) and policy.obeys_table_size
         self.emit("stage", "starting the switches")
         refresh = job.counter_refresh(policy.interval) if self.per_flow or job.case.app else None
@@ -250,6 +253,8 @@ class Supervisor:
             raise
         if name == "flows":
             self._flows_reported(value)
+        elif name == "labels" and self._sprayer:
+            self._sprayer.relabel(value)
         elif name == "progress":
             self.emit(name, value)
         else:
@@ -277,7 +282,8 @@ class Supervisor:
 
     def _sample(self) -> Sample:
         began, queues = self.clock(), self._queues.read()
-        return Sample(began, self.clock(), queues, self.ovs.waiting_and_dropped()[0], _tcp_pages())
+        waiting = self.ovs.waiting_and_dropped()[0] * FRAME_BYTES / self.job.case.topology.frame_bytes
+        return Sample(began, self.clock(), queues, waiting, _tcp_pages())
 
     def _lost(self) -> int:
         return self.ovs.waiting_and_dropped()[1] + self.ovs.lost_upcalls() + self.network.interface_drops()

@@ -6,15 +6,8 @@ import struct
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-LOAD_WORD, LOAD_HALF, LOAD_BYTE, AND, IF_EQUAL, IF_ABOVE, IF_ANY_BIT = (
-    0x20,
-    0x28,
-    0x30,
-    0x54,
-    0x15,
-    0x25,
-    0x45,
-)
+LOAD_WORD, LOAD_HALF, LOAD_BYTE, AND, MODULO = 0x20, 0x28, 0x30, 0x54, 0x94
+IF_EQUAL, IF_ABOVE, IF_ANY_BIT = 0x15, 0x25, 0x45
 KEEP, DROP, NEXT = "keep", "drop", ""
 SOL_PACKET = 263
 _RETURN, _ETH_P_ALL, _PACKET_IGNORE_OUTGOING = 0x06, 3, 23

@@ -11,12 +11,13 @@ from testbed.scenario.case import Case
 
 _SNAP_BYTES = 54
 _ONE_IN = 32  # packets of each flow, where flows can move
+_ONE_IN_SPREAD = 67  # a prime, or it would keep meeting the same turn of a host's cycle
 _FIRST_DATAGRAMS = 3
 _MOST_PARTIAL = 200_000
 
 
-def _filter(follow: bool, by_data: bool) -> list[taps.Step]:
-    """A flow's SYN or first datagrams and, to `follow` it, every 32nd packet. An app may flood the SYN or
+def _filter(follow: bool, by_data: bool, one_in: int) -> list[taps.Step]:
+    """A flow's SYN or first datagrams and, to `follow` it, some of its packets. An app may flood the SYN or
     carry it by hand, so there the packets that end a write stand in."""
     return [
         (LOAD_HALF, 12),
@@ -29,13 +30,15 @@ def _filter(follow: bool, by_data: bool) -> list[taps.Step]:
         (IF_EQUAL, UDP, NEXT, DROP),
         (taps.LOAD_WORD, 42),
         (taps.IF_ABOVE, _FIRST_DATAGRAMS, NEXT, KEEP),
-        (IF_ANY_BIT, _ONE_IN - 1, DROP, KEEP),
+        (taps.MODULO, one_in),
+        (IF_EQUAL, 0, KEEP, DROP),
         "tcp",
         (LOAD_BYTE, 47),
         (IF_ANY_BIT, packets.SYN, DROP if by_data else KEEP, NEXT if follow else DROP),
         (IF_ANY_BIT, packets.PSH * by_data, KEEP, NEXT),
         (LOAD_HALF, 18),
-        (IF_ANY_BIT, _ONE_IN - 1, DROP, KEEP),
+        (taps.MODULO, one_in),
+        (IF_EQUAL, 0, KEEP, DROP),
     ]
 
 
@@ -49,7 +52,9 @@ class Tracer(taps.Tap):
         clock: Callable[[], float],
     ) -> None:
         """`link_into` gives the link by which packets reach each interface."""
-        super().__init__(_filter(follow, by_data=case.app is not None), _SNAP_BYTES)
+        self._spreads = case.spreading is not None
+        one_in = _ONE_IN_SPREAD if self._spreads else _ONE_IN
+        super().__init__(_filter(follow, case.app is not None, one_in), _SNAP_BYTES)
         self._topology, self._link_into, self._clock = case.topology, link_into, clock
         self._last_switch = [
             case.topology.edge_of[case.topology.hosts[host]] for host in case.flows.dst.tolist()
@@ -67,7 +72,8 @@ class Tracer(taps.Tap):
         return ("paths", (max(0.0, self._clock()), seen)) if seen else None
 
     def _new_paths(self) -> Iterator[tuple[int, Path]]:
-        """Flows seen on a whole path other than their last. Of a flooded packet, the first copy counts."""
+        """Flows seen on a whole path other than their last, or on any if they are spread. Of a flooded packet,
+        the first copy counts."""
         topology = self._topology
         while True:
             try:
@@ -88,6 +94,6 @@ class Tracer(taps.Tap):
                 ways.setdefault(head, (*ways[tail], link))
             if head == self._last_switch[flow] and head in self._partial.get(packet, ()):
                 path = self._partial.pop(packet)[head]
-                if self._paths.get(flow) != path:
+                if self._spreads or self._paths.get(flow) != path:
                     self._paths[flow] = path
                     yield flow, path

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from inputs.units import FRAME_BYTES
 from testbed.engines.outcome import OK
 from testbed.engines.sandbox.collector import Collector
 from testbed.engines.sandbox.job import Job
@@ -39,7 +38,7 @@ def machine_signs(run: Collector) -> dict[str, float]:
     job, samples, outcome = run.job, run.samples, run.outcome
     counters = np.array([sample.queues for sample in samples])
     began, until = np.array([sample[:2] for sample in samples]).T
-    duration = max(until[-1], 1e-9)
+    duration, frame = max(until[-1], 1e-9), job.case.topology.frame_bytes
     rates = np.array(job.case.topology.rates) / job.scale
     steady = np.ones(len(rates), dtype=bool)
     steady[[link for change in job.case.changes for link in change.links]] = False
@@ -47,8 +46,8 @@ def machine_signs(run: Collector) -> dict[str, float]:
 
     # A link owes the lesser of its backlog and what its rate allows, give or take the packet on the wire.
     allowed = np.outer(began[1:] - until[:-1], rates[steady] / 8)
-    owed = (np.minimum(counters[:-1, steady, QUEUED_BYTES], allowed) - FRAME_BYTES).clip(0)
-    bursts = np.array([job.burst(rate) for rate in rates[steady]]) + FRAME_BYTES
+    owed = (np.minimum(counters[:-1, steady, QUEUED_BYTES], allowed) - frame).clip(0)
+    bursts = np.array([job.burst(rate) for rate in rates[steady]]) + frame
     excess = (sent.sum(axis=0) - bursts) / (rates[steady] / 8 * duration) - 1
 
     in_switch = np.mean([sample.waiting_in_switch for sample in samples])
@@ -60,7 +59,7 @@ def machine_signs(run: Collector) -> dict[str, float]:
     return {
         "lost_outside_queues_share": run.machine.get("lost", math.nan) / max(packets, 1),
         "waiting_in_switch_share": max(0, in_switch - _FEW_PACKETS) / max(in_switch + in_queues, 1),
-        "link_shortfall_share": (owed - sent).clip(0).sum() / max(owed.sum(), 100 * FRAME_BYTES),
+        "link_shortfall_share": (owed - sent).clip(0).sum() / max(owed.sum(), 100 * frame),
         "link_excess_share": excess.max(initial=0),
         "late_start_share": (run.late[done] - _FEW_MILLISECONDS).clip(0).sum() / max(flow_seconds, 1e-9),
         "stalled_share": run.machine.get("stalled", math.nan) / duration,

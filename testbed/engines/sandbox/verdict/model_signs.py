@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from inputs.units import FRAME_BYTES, PAYLOAD_BYTES
+from controllers.spreading import shares_of
 from testbed.engines.outcome import Outcome
 from testbed.engines.sandbox.collector import Collector
 from testbed.engines.sandbox.messages import QUEUED_PACKETS
@@ -43,7 +43,7 @@ def explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, flo
     busy = np.where((used > _BUSY) | (backlog[1:] & backlog[:-1] & (used > _BUSY / 2)), 1.0, used).T
     crossing = (
         np.array([cable.delay for cable in topology.cables]).repeat(2)
-        + 8 * FRAME_BYTES * job.scaling.bytes / rates
+        + 8 * topology.frame_bytes * job.scaling.bytes / rates
     )
     # The kernel does not count the wait for a loss probe, and an old one counts no timeouts at all.
     probes = np.minimum(outcome.retransmits, np.where(np.isnan(outcome.timeout), np.inf, 2))
@@ -60,8 +60,9 @@ def explained(run: Collector, model: Outcome, done: np.ndarray) -> dict[str, flo
         links = list(topology.host_to_host(*hosts, paths[flow] or ()))
         start, end = outcome.start[flow], outcome.end[flow]
         overlap = (np.minimum(times[1:], end) - np.maximum(times[:-1], start)).clip(0)
-        on_full_link = busy[[*links, *(link ^ 1 for link in links)]].max(axis=0) @ overlap
-        windows = 2 + math.log2(1 + outcome.bytes[flow] / job.scaling.bytes / (10 * PAYLOAD_BYTES))
+        touched = {*links, *shares_of(paths[flow] or ())}
+        on_full_link = busy[[*touched, *(link ^ 1 for link in touched)]].max(axis=0) @ overlap
+        windows = 2 + math.log2(1 + outcome.bytes[flow] / job.scaling.bytes / (10 * topology.payload_bytes))
         waiting = np.nan_to_num(timeouts[flow]) + 2 * windows * crossing[links].sum()
         at_model_pace = (model.end[flow] - start) * outcome.bytes[flow] / max(model.bytes[flow], 1)
         total += end - start

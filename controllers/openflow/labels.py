@@ -1,0 +1,40 @@
+"""Source MAC addresses that the switches hash onto chosen paths. A host that varies them spreads its flows.
+
+Random addresses would need thousands to meet the weights, and each costs an entry in every switch's cache.
+"""
+
+from collections.abc import Mapping
+
+from controllers.group_scheduler import split_at
+from controllers.network import Network, Path
+from controllers.openflow.hashing import source_hashes
+from controllers.splits import Group, Splits
+from controllers.spreading import path_cycle
+
+_CANDIDATES = [b"\x06\0\0\0" + number.to_bytes(2, "big") for number in range(1 << 12)]
+
+
+class Labels:
+    def __init__(self, network: Network, bases: Mapping[str, int]) -> None:
+        self._network = network
+        self._hashes = {switch: source_hashes(_CANDIDATES, basis) for switch, basis in bases.items()}
+
+    def _path(self, candidate: int, group: Group, splits: Splits) -> Path:
+        switch, path = group.src_switch, []
+        while switch != group.dst_switch:
+            split = split_at(self._network, splits, switch, group.dst_switch)
+            path.append(split.link_for(self._hashes[switch].item(candidate)))
+            switch = self._network.head[path[-1]]
+        return tuple(path)
+
+    def cycle(self, group: Group, splits: Splits) -> list[str]:
+        """An address for each turn. A path too rare for any candidate gets a random one."""
+        wanted = path_cycle(self._network, group, splits)
+        missing, found = set(wanted), {}
+        for candidate in range(len(_CANDIDATES)):
+            if not missing:
+                break
+            if (path := self._path(candidate, group, splits)) in missing:
+                missing.remove(path)
+                found[path] = candidate
+        return [_CANDIDATES[found.get(path, turn)].hex(":") for turn, path in enumerate(wanted)]

@@ -1,0 +1,66 @@
+"""Flows that wait for other flows to end."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from inputs.errors import InputError
+from inputs.textfile import some
+
+
+class Gate(NamedTuple):
+    after: tuple[int, ...]
+    waiting: tuple[tuple[int, int], ...]  # a flow, and how many of `after` must have ended
+
+    @classmethod
+    def of(cls, flow: int, after: Sequence[int]) -> "Gate":
+        return cls(tuple(after), ((flow, len(after)),))
+
+    def renumbered(self, number: Sequence[int]) -> "Gate":
+        return Gate(
+            tuple(number[flow] for flow in self.after), tuple((number[flow], n) for flow, n in self.waiting)
+        )
+
+
+def as_texts(gates: Sequence[Gate]) -> dict[int, str]:
+    """For the column `after`, by flow."""
+    texts = {}
+    for gate in gates:
+        listed = " ".join(map(str, gate.after))
+        texts |= {flow: f"{n} of " * (n < len(gate.after)) + listed for flow, n in gate.waiting}
+    return texts
+
+
+class Waits:
+    """Follows one run."""
+
+    def __init__(self, gates: Sequence[Gate]) -> None:
+        self.held = {flow for gate in gates for flow, _ in gate.waiting}
+        self._ended = [0] * len(gates)
+        self._gates_after: defaultdict[int, list[int]] = defaultdict(list)
+        self._freed: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        for number, gate in enumerate(gates):
+            for flow in gate.after:
+                self._gates_after[flow].append(number)
+            for flow, count in gate.waiting:
+                self._freed[number, count].append(flow)
+
+    def ended(self, flow: int) -> list[int]:
+        """Returns the flows that may start now."""
+        freed = []
+        for gate in self._gates_after.pop(flow, ()):
+            self._ended[gate] += 1
+            freed += self._freed.pop((gate, self._ended[gate]), ())
+        self.held.difference_update(freed)
+        return freed
+
+
+def check_all_start(gates: Sequence[Gate], flows: int) -> None:
+    waits = Waits(gates)
+    started = [flow for flow in range(flows if gates else 0) if flow not in waits.held]
+    for flow in started:
+        started += waits.ended(flow)
+    if waits.held:
+        raise InputError(
+            f"flow {some(sorted(waits.held))} would wait for ever, as in a circle (counted from 0)"
+        )
