@@ -14,7 +14,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controllers.openflow import packets, rules
 from controllers.openflow.control import Declared, PacketIn, Setting
-from controllers.openflow.hashing import flow_hashes, hashed_words
+from controllers.openflow.hashing import flow_hashes, hashed_words, source_hashes
 from controllers.openflow.planned import PlannedController
 from controllers.openflow.wiring import GATEWAY_MAC, Wiring
 from testbed.engines.sandbox.job import Job
@@ -45,6 +45,8 @@ def slot(action, frame, fields):
     hosts = fields["ipv4_src"] ^ fields["ipv4_dst"]
     if action.fields == rules.HASH_HOSTS:  # not Open vSwitch's function, but as blind to ports
         return hash((hosts, action.basis)) % (action.max_link + 1)
+    if action.fields == rules.HASH_LABEL:
+        return source_hashes([frame[6:12]], action.basis).item() % (action.max_link + 1)
     macs = int.from_bytes(frame[:6], "big") ^ int.from_bytes(frame[6:12], "big")
     words = hashed_words(*np.array([[macs], [hosts], [fields["tcp_src"] ^ fields["tcp_dst"]]]))
     return flow_hashes(words, action.basis).item() % (action.max_link + 1)
@@ -97,10 +99,10 @@ class FakeNetwork:
         self.settle()
         return self.arrivals
 
-    def send(self, key, flags=packets.SYN):
+    def send(self, key, flags=packets.SYN, label=None):
         """The path of one TCP packet, or None if it did not reach its host with that host's address."""
         src, dst = self.wiring.host_with[key.src], self.wiring.host_with[key.dst]
-        frame = bytes.fromhex((GATEWAY_MAC + self.wiring.mac[src]).replace(":", ""))
+        frame = bytes.fromhex((GATEWAY_MAC + (label or self.wiring.mac[src])).replace(":", ""))
         frame += struct.pack("!HB8xB2xII", packets.IPV4, 0x45, key.protocol, number(key.src), number(key.dst))
         frame += struct.pack("!HH9xB6x", key.src_port, key.dst_port, flags)
         found = [(host, data[:6].hex(":"), path) for host, data, path in self.send_frame(src, frame)]
@@ -201,7 +203,8 @@ def controlled(case):
         case.groups, {key: flow for flow, key in enumerate(keys)}, case.flow, case.flows.pinned
     )
     setting = Setting(network.wiring, case.scenario.table_size, case.scenario.seed, declared=declared)
-    network.reports = {}
+    network.reports, network.labels = {}, {}
+    setting.relabel = network.labels.update if case.spreading else None
     network.connect(
         PlannedController(lambda: network.now, case.new_policy(), setting, network.reports.__setitem__)
     )

@@ -24,7 +24,7 @@ class Gate(NamedTuple):
 
 def as_texts(gates: Sequence[Gate]) -> dict[int, str]:
     """For the column `after`, by flow."""
-    texts = {}
+    texts: dict[int, str] = {}
     for gate in gates:
         listed = " ".join(map(str, gate.after))
         texts |= {flow: f"{n} of " * (n < len(gate.after)) + listed for flow, n in gate.waiting}
@@ -47,7 +47,7 @@ class Waits:
 
     def ended(self, flow: int) -> list[int]:
         """Returns the flows that may start now."""
-        freed = []
+        freed: list[int] = []
         for gate in self._gates_after.pop(flow, ()):
             self._ended[gate] += 1
             freed += self._freed.pop((gate, self._ended[gate]), ())

@@ -38,7 +38,7 @@ def seconds_alone(topology: Topology, flows: Flows) -> np.ndarray:
     sources = defaultdict(list)
     for src, dst in pairs:
         sources[dst].append(src)
-    found = {}
+    found: dict[tuple[str, str], Front] = {}
     for dst, listed in sources.items():
         fronts = _fronts(network, listed, dst)
         found |= {(src, dst): fronts[src] for src in listed}

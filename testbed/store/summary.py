@@ -50,7 +50,7 @@ def throughputs(outcome: Outcome) -> np.ndarray:
 
 
 def slowdowns(case: Case, outcome: Outcome) -> np.ndarray:
-    """At least 1: a lone packet is not held for its time on the wire, and a spread flow may beat any one path."""
+    """At least 1, though a lone packet is not held for its time on the wire, and a spread flow may gain."""
     return np.maximum(
         1, np.where(outcome.status == OK, outcome.end - outcome.start, np.nan) / case.seconds_alone
     )

@@ -60,3 +60,17 @@ def test_millions_of_short_flows_do_not_drift():
     topo = "leaf-spine,leaves=2,spines=1,hosts_per_leaf=1"
     flows = case_of(topo=topo, traffic="random,senders=1,duration=250us").flows
     assert (len(flows), flows.start[-1]) == (4_800_000, 599.99975)
+
+
+def test_arrivals_load_the_fabric_as_stated():
+    topo = "leaf-spine,leaves=4,spines=2,hosts_per_leaf=8"
+    run = model(topo=topo, traffic="cdf,name=web-search,flows=8000,load=0.3,of=fabric")
+    assert run.links[run.links.b.str.startswith("s")].utilization.mean() == pytest.approx(0.3, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "mean"), [("web-search", 1.7e6), ("data-mining", 12.7e6), ("hadoop", 120e3)]
+)
+def test_the_known_distributions_have_their_published_means(name, mean):
+    facts = case_of(traffic=f"cdf,name={name}").flows.facts
+    assert facts["distribution_mean_bytes"] == pytest.approx(mean, rel=0.02)

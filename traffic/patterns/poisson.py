@@ -15,15 +15,13 @@ from traffic.patterns.pattern import Pattern, hosts_by_edge, other_hosts
 
 
 class Poisson(Pattern):
-    """`flows` in all, sized by `name` or the CDF in `file`, arriving so as to fill `load` of hosts or fabric."""
+    """`flows` in all, sized by `name` or the CDF in `file`, that fill `load` of the hosts or the fabric."""
 
     file: str | None = None
     name: Literal["web-search", "data-mining", "hadoop"] | None = None
     flows: Count = 1000
     load: float = Field(default=0.5, ge=1e-6, le=100)
-    of: Literal["hosts", "fabric"] | None = (
-        None  # the hosts' links, by default, or the edge switches' uplinks
-    )
+    of: Literal["hosts", "fabric"] | None = None  # the hosts' links, or the edge switches' uplinks
 
     @model_validator(mode="after")
     def _one_distribution(self) -> "Poisson":

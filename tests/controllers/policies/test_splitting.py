@@ -225,3 +225,10 @@ def test_spf_keeps_one_path_per_group_and_with_hashed_ties_uses_every_uplink():
         uplinks = run.links[run.links.a.str.startswith("e") & run.links.b.str.startswith("c")]
         idle[tie] = (uplinks.bytes == 0).sum()
     assert idle["hash"] == 0 < idle["lowest"]
+
+
+def test_joint_that_knows_the_flows_comes_within_a_few_per_cent_of_the_bound():
+    keys = {"topo": "fat-tree,k=4,rate=1G..10G", "traffic": "all-to-all", "table_size": 200}
+    runs = [model(policy="joint,knows=flows", seed=seed, **keys) for seed in (1, 2, 3)]
+    assert np.mean([run.meta["last_end_s"] / run.summary["bound_s"] for run in runs]) < 1.06
+    assert max(max(run.meta["peak_entries"].values()) for run in runs) <= 200

@@ -72,8 +72,8 @@ class Tracer(taps.Tap):
         return ("paths", (max(0.0, self._clock()), seen)) if seen else None
 
     def _new_paths(self) -> Iterator[tuple[int, Path]]:
-        """Flows seen on a whole path other than their last, or on any if they are spread. Of a flooded packet,
-        the first copy counts."""
+        """Flows seen on a whole path other than their last, or on any if they are spread. Of a flooded
+        packet, the first copy counts."""
         topology = self._topology
         while True:
             try:
