@@ -21,7 +21,7 @@ ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"
 COMMAND = [sys.executable, "-m", "testbed"]
 SPLITTING = ["spf", "ecmp", "wcmp", "niagara", "niagara,rules=suffix", "namp", "joint"]
-PER_FLOW = ["mlb", "mlb-adaptive", "worst-fit", "first-fit", "best-fit", "hedera"]
+PER_FLOW = ["mlb", "mlb-adaptive", "worst-fit", "first-fit", "best-fit", "hedera", "ksp", "vlb"]
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the reference data is not beside this checkout"
 )

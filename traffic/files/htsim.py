@@ -29,9 +29,13 @@ class _Triggers:
             raise InputError("a trigger is `trigger id N`, once, then oneshot, multishot or barrier count N")
         self.counts[int(row[1])] = None if row[2] == "multishot" else int(row[3] or 1)
 
-    def gates(self) -> list[Gate]:
-        if undeclared := (self.targets.keys() | self.fired_by.keys()) - self.counts.keys():
-            raise InputError(f"the trigger {some(sorted(undeclared))} is used, but has no row")
+    def gates(self, file: TextFile) -> list[Gate]:
+        """htsim's own butterfly generator leaves out the last trigger's row."""
+        for n in sorted((self.targets.keys() | self.fired_by.keys()) - self.counts.keys()):
+            if len(self.fired_by[n]) != 1 or len(self.targets.get(n, ())) > 1:
+                raise InputError(f"the trigger {n} is used, but has no row")
+            file.note(f"the trigger {n} has no row; one flow fires it, so it is read as oneshot")
+            self.counts[n] = 1
         return [
             Gate(
                 tuple(self.fired_by[n]), tuple((flow, self.counts[n] or k) for k, flow in enumerate(flows, 1))
@@ -85,7 +89,7 @@ def read(file: TextFile, draft: FlowDraft) -> None:
             flows += 1
         else:
             raise InputError(f"{line[:40]!r} is neither a count nor, below Nodes, a flow")
-    draft.gates = triggers.gates()
+    draft.gates = triggers.gates(file)
     if flows != counts.get("connections"):
         raise InputError(f"Connections is {counts.get('connections', 'missing')}, but it lists {flows} flows")
     if counts.get("nodes", 0) != len(draft.topology.hosts):

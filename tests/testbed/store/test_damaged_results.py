@@ -15,7 +15,7 @@ from testbed.store.integrity import TABLES
 @pytest.fixture(scope="module")
 def originals(tmp_path_factory):
     folder, keys = tmp_path_factory.mktemp("stored"), {"topo": "leaf-spine,rate=1G..10G"}
-    model(**keys, traffic="all-to-all,flows=1", out=folder / "r")
+    model(**keys, traffic="all-to-all,flows=1", policy="ecmp,per=packet", out=folder / "r")
     testbed.compare(
         **keys,
         engine="model",

@@ -35,7 +35,7 @@ class Sprayer:
         key = "ipv4_addr . inet_proto . inet_service . inet_service"
         return f"""table netdev t{link} {{
             map groups {{ type ipv4_addr : verdict; }}
-            map turns {{ type {key} : mark; flags dynamic,timeout; size 1000000; gc-interval 100ms; }}
+            map turns {{ type {key} : mark; flags dynamic,timeout; size 1000000; }}
             chain out {{
                 type filter hook egress device "{self._network.interfaces[link]}" priority 0;
                 {"; ".join(rules)}; ip daddr vmap @groups
