@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from benchmarks import controller, model, network, policies, tiny, virtual
+from benchmarks import controller, model, network, policies, spraying, tiny, virtual
 from inputs.errors import RunError, unknown
 
 BENCHMARKS = {
@@ -12,6 +12,8 @@ BENCHMARKS = {
     "worst-fit": policies.worst_fit,
     "controller": controller.setup_rate,
     "virtual": virtual.transfer,
+    "spraying": spraying.cost,
+    "jumbo": spraying.jumbo_frames,
     "tiny-model": tiny.model_run,
     "tiny-virtual": tiny.virtual_run,
 }

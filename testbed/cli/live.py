@@ -12,7 +12,7 @@ _PORTS = click.IntRange(1, 65535)
 
 @click.command()
 @options.scenario_file
-@options.scenario_flags("topo", "policy", "table_size", "scale", "seed", "custom", "cc", "rto_min")
+@options.scenario_flags("topo", "policy", "table_size", "scale", "seed", "custom", "cc", "rto_min", "dupacks")
 def shell(scenario: str | None, **flags: Any) -> int:
     """Open Mininet's prompt on the live network, with the policy in control."""
     from testbed.engines.emulation.engine import Emulation

@@ -22,6 +22,7 @@ _SCENARIO_FLAGS = {
     "custom": ("FILE.py", "Your own policies and Mininet topologies."),
     "cc": ("NAME", "TCP congestion control: cubic (the default), reno, bbr or dctcp."),
     "rto_min": ("TIME", "TCP's least timeout.  [default: 200ms up to 100 Mb/s links, 2ms at 10 Gb/s]"),
+    "dupacks": ("N", "Duplicate ACKs before TCP retransmits, with SACK off.  [default: Linux's RACK]"),
     "sender": ("NAME", "Who plays timed flows: auto (the default), iperf3 or agent."),
     "timeout": ("TIME", "Give up on flows still running at this time of the scenario."),
 }

@@ -79,6 +79,7 @@ class Scenario(Params):
     seed: int = Field(default=1, ge=0, lt=2**63)
     cc: Annotated[Literal["cubic", "reno", "bbr", "dctcp"], Folded] = "cubic"
     rto_min: Duration | None = None
+    dupacks: int | None = Field(default=None, ge=1, le=300)
     sender: Annotated[Literal["auto", "iperf3", "agent"], Folded] = "auto"
     timeout: Duration | None = None
     fail: Annotated[list[str], BeforeValidator(_listed)] = []  # noqa: RUF012 - pydantic copies defaults

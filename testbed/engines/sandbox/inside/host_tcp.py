@@ -29,7 +29,10 @@ _AT_THE_PROMPT = {"ipv4/conf/all/ignore_routes_with_linkdown": 1, "ipv4/conf/all
 def sysctls(job: Job) -> dict[str, int]:
     impatient = job.case.app and not any(change.up for change in job.case.changes)
     several = job.shell and job.case.topology.joined
-    return _SYSCTLS | (_UNDER_AN_APP if impatient else {}) | (_AT_THE_PROMPT if several else {})
+    values = _SYSCTLS | (_UNDER_AN_APP if impatient else {}) | (_AT_THE_PROMPT if several else {})
+    if dupacks := job.case.scenario.dupacks:  # with SACK, Linux goes by RACK's timer and not by this count
+        values |= {"ipv4/tcp_reordering": dupacks, "ipv4/tcp_sack": 0}
+    return values
 
 
 def route_options(job: Job) -> str:

@@ -34,6 +34,9 @@ def test_spraying_halves_the_time_and_reorders():
     whole, sprayed = (virtual(**keys, policy=policy) for policy in ("ecmp", "ecmp,per=packet"))
     assert sprayed.summary["makespan_s"] < 0.6 * whole.summary["makespan_s"]
     assert sprayed.spreads.groupby("flow").size().min() == 12
+    assert sprayed.flows.reordered.mean() > 0.05 and sprayed.flows.needless_retransmits.sum() > 100
+    patient = virtual(**keys, policy="ecmp,per=packet", cc="dctcp", dupacks=127)
+    assert patient.flows.retransmits.sum() == 0
 
 
 @pytest.mark.parametrize("mtu", [1500, 9000])

@@ -1,0 +1,35 @@
+"""What spraying costs the virtual engine, and what jumbo frames save it."""
+
+import subprocess
+from collections.abc import Iterator
+from statistics import median
+from typing import Any
+
+import testbed
+from benchmarks.measuring import Result, faster
+
+_CASE = {"engine": "virtual", "topo": "fat-tree,k=4,rate=1G", "traffic": "stride,step=8,size=20MB"}
+_ROUNDS = 3
+
+
+def _median_seconds(timing: str, *variants: dict[str, Any]) -> list[float]:
+    """In turn, so that all meet the same noise."""
+    seconds: list[list[float]] = [[] for _ in variants]
+    for _ in range(_ROUNDS):
+        for taken, keys in zip(seconds, variants, strict=True):
+            run = testbed.run(**_CASE | keys)
+            if run.status != "complete" or run.fidelity["verdict"] != "ok":
+                raise subprocess.SubprocessError(f"{keys} is {run.status} and {run.fidelity['verdict']}")
+            taken.append(run.meta["timing"][timing])
+    return list(map(median, seconds))
+
+
+def cost() -> Iterator[Result]:
+    whole, sprayed = _median_seconds("engine_wall_s", {}, {"policy": "ecmp,per=packet"})
+    measured = f"{sprayed / whole:.2f}× ({sprayed:.1f} s against {whole:.1f} s)"
+    yield Result("a sprayed run over the same by flow", measured, "≤ 1.5×", sprayed <= 1.5 * whole)
+
+
+def jumbo_frames() -> Iterator[Result]:
+    usual, jumbo = _median_seconds("traffic_wall_s", {}, {"topo": f"{_CASE['topo']},mtu=9000"})
+    yield faster("the same bytes at mtu=9000", jumbo, usual, "mtu=1500", 4)
