@@ -27,8 +27,8 @@ MOST_HOSTS, MOST_SWITCHES, MOST_LINKS, MOST_PORTS, MOST_FLOWS = 1024, 400, 4500,
 # iperf3 needs two processes per flow, and is several times slower than the agent in a guest.
 MOST_IPERF3_FLOWS = 32
 _STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
-# A sample of the queues costs a guest as much as forwarding some 300 KB.
-_FEWEST_SAMPLES, _BYTES_PER_SAMPLE = 30, 5e6
+# A sample of the queues costs a guest as much as forwarding some 200 packets.
+_FEWEST_SAMPLES, _PACKETS_PER_SAMPLE = 30, 3450
 
 
 def _played_by_iperf3(case: Case, real_time: bool) -> np.ndarray:
@@ -116,7 +116,7 @@ class SandboxEngine(Engine):
             raise KeyboardInterrupt
         job.expected = predicted.sample_times[-1] * job.scaling.time
         if job.virtual:
-            worth = predicted.bytes.sum() / job.scaling.bytes // _BYTES_PER_SAMPLE
+            worth = predicted.bytes.sum() / job.scaling.bytes / case.topology.payload_bytes // _PACKETS_PER_SAMPLE
             job.samples = int(np.clip(worth, _FEWEST_SAMPLES, MOST_SAMPLES))
         clock = "virtual time" if job.virtual else "real time"
         watcher.say(
