@@ -31,7 +31,13 @@ def _optimum(case: Case) -> float:
     load[:, -1] = -1  # the last column is the greatest load
     is_load = np.eye(len(columns) + 1)[-1]
     constraints = [LinearConstraint(load, ub=0), LinearConstraint(chosen, 1, 1)]
-    solution = milp(is_load, constraints=constraints, integrality=1 - is_load, bounds=Bounds(0, np.inf))
+    solution = milp(
+        is_load,
+        constraints=constraints,
+        integrality=1 - is_load,
+        bounds=Bounds(0, np.inf),
+        options={"presolve": False},  # undoing it, HiGHS may print to standard output
+    )
     if not solution.success:
         raise RunError(f"HiGHS did not solve the integer program: {solution.message}")
     return float(solution.mip_dual_bound)

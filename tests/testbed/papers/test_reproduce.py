@@ -68,7 +68,8 @@ def test_all_four_papers_on_shrunk_copies_of_their_scenarios():
     assert not figures[failed.index].between(failed.ci_low, failed.ci_high).any()
     assert set(pd.read_csv("r/namp-one-to-one-k4/runs.csv").seed) == {7, 8, 9}  # one more, for open claims
     assert table.claim.is_unique
-    assert table[["measured", "why"]].notna().all().all()
+    assert table.why.notna().all()
+    assert list(table.claim[table.measured.isna()]) == ["Figure 5: γ settles near this value"]  # not in 4 s
     # Verdicts come from the runs: these networks were shrunk, so they no longer have the paper's 992 groups.
     verdicts = table.set_index("claim").verdict
     assert (verdicts["All-to-all, k=4: flow groups"], verdicts["All-to-all, k=8: flow groups"]) == (
