@@ -45,7 +45,7 @@ def default(text: str) -> Any:
 class Params(BaseModel):
     """The parameters of a topology, pattern or policy. An unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", validate_default=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", validate_default=True, allow_inf_nan=False, defer_build=True)
 
     def as_text(self) -> dict[str, str]:
         values = self.model_dump(exclude_none=True)

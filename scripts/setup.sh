@@ -51,6 +51,7 @@ if [ "$(cat "$stamp" 2>/dev/null)" != "$state" ]; then
   echo "Installing the Python packages into $venv"
   [ -x "$venv/bin/pip" ] || "${PYTHON:-/usr/bin/python3}" -m venv "$venv"
   "$venv/bin/pip" install --quiet --disable-pip-version-check --constraint requirements.lock --editable ".$extra"
+  "$venv/bin/python" -m compileall -q controllers testbed traffic # a guest cannot keep what it compiles
   echo "$state" >"$stamp"
-  [ -z "${SUDO_UID:-}" ] || [ "$(id -u)" != 0 ] || chown -hR "$SUDO_UID:$SUDO_GID" "$venv"
+  [ -z "${SUDO_UID:-}" ] || [ "$(id -u)" != 0 ] || chown -hR "$SUDO_UID:$SUDO_GID" "$venv" controllers testbed traffic
 fi

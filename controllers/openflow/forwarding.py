@@ -14,7 +14,7 @@ from controllers.policy import Flow
 from controllers.splits import Group, Split, Splits
 
 # Priorities in the ROUTE table.
-_FLOW, _GROUP, _LOCAL, _NEW, _PASSING = 50, 40, 30, 20, 10
+_FLOW, _GROUP, _LOCAL, _RESET, _NEW, _PASSING = 50, 40, 30, 25, 20, 10
 _GROUP_COOKIES = 1 << 62
 _IP = {"eth_type": packets.IPV4}
 
@@ -46,6 +46,7 @@ class Forwarding:
             self._routed = [
                 {**_IP, "ip_proto": p, "tcp_src" if p == TCP else "udp_src": ports} for p in sorted(declared)
             ]
+        self._declared = declared is not None
         self._has_udp = declared is None or UDP in declared
         self.bases = hash_bases(network.switches, seed)
         self._hashed = rules.HASH_LABEL if by_label else rules.HASH_FLOW
@@ -99,6 +100,10 @@ class Forwarding:
     def _watch_connections(self, switch: str, own: tuple[str, str]) -> None:
         for flag in (packets.SYN, packets.FIN, packets.RST):
             match = {**_IP, "ip_proto": TCP, "ipv4_src": own, "tcp_flags": (flag, flag)}
+            if flag == packets.RST and self._declared:
+                # Each straggler of an ended flow draws a reset without ACK, which is no news in a run.
+                self._send(switch, rules.add(ROUTE, _RESET, match, goto=DEFAULT))
+                match["tcp_flags"] = (flag | packets.ACK,) * 2
             # A SYN is only cached apart, so that the packets after it are not sent to the controller too.
             copy = [] if flag == packets.SYN else [rules.to_controller()]
             self._send(switch, rules.add(CLASSIFY, 10 + flag, match, copy, goto=ROUTE))

@@ -63,7 +63,7 @@ def _seeds_worth_running(pairing: Pairing, precision: float) -> int:
     errors = pairing.model_errors
     if len(errors) < 2 or not errors.var() < pairing.real.var():  # the model does not track real TCP
         return 0
-    wanted = pairing.model.var() / max(_ADDED_VARIANCE * errors.var() / len(errors), (precision / 3) ** 2)
+    wanted = pairing.model.var() / max(_ADDED_VARIANCE * errors.var() / len(errors), (precision / 2.5) ** 2)
     return math.ceil(min(max(wanted, 4 * len(errors)), max(_MOST_SEEDS, 4 * len(errors))))
 
 

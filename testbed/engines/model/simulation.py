@@ -19,7 +19,7 @@ from testbed.scenario.case import Case
 from traffic.waits import Gate, Waits
 
 Progress = Callable[[float], None]
-_SAMPLES = 100
+_SAMPLES, _FEW_SAMPLES = 100, 4  # of the links, and where nobody will look at them
 _REPLAY_TICKS = 5000
 
 
@@ -47,9 +47,11 @@ class Simulation:
         self._round_trips = np.zeros(len(flows))
         self._has_delays = any(router.network.delay) or any(change.delay for change in case.changes)
         alone = starts + np.where(flows.timed, flows.duration, self.sizes / flows.ceilings(topology))
-        self._sample_gap = float(alone.max()) / _SAMPLES
+        self._least_seconds = float(alone.max())
 
     def run(self, progress: Progress | None = None) -> Outcome:
+        self._samples = _SAMPLES if progress else _FEW_SAMPLES
+        self._sample_gap = self._least_seconds / self._samples
         try:
             self._play(progress)
         except KeyboardInterrupt:
@@ -148,7 +150,7 @@ class Simulation:
         outcome = self.outcome
         outcome.sample_times.append(now)
         outcome.link_bytes.append(self.fluid.link_bits() / 8)
-        if len(outcome.sample_times) > 2 * _SAMPLES:
+        if len(outcome.sample_times) > 2 * self._samples:
             outcome.sample_times, outcome.link_bytes = outcome.sample_times[::2], outcome.link_bytes[::2]
             self._sample_gap *= 2
         return now + self._sample_gap

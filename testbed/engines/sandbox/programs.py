@@ -25,6 +25,8 @@ PYTHON_ENVIRONMENT = {
     "PYTHONHASHSEED": "0",
     "PYTHONUNBUFFERED": "1",
 }
+if sys.version_info < (3, 12):  # or Mininet's import of distutils would load all of setuptools
+    PYTHON_ENVIRONMENT["SETUPTOOLS_USE_DISTUTILS"] = "stdlib"
 # Program, and the Debian package that has it.
 REQUIRED = {
     "mnexec": "mininet",
