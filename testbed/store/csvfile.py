@@ -12,6 +12,14 @@ from inputs.errors import InputError
 from inputs.textfile import read_text
 
 _MOST_BYTES = 4_000_000_000
+_FEW_ROWS = 300
+
+
+def _as_texts(column: pd.Series) -> pd.Series:
+    """Several times faster than leaving it to pandas."""
+    values, places = np.unique(column.to_numpy(), return_inverse=True)
+    texts = np.array([f"{value:.10g}" if value == value else "" for value in values.tolist()], dtype=object)
+    return pd.Series(texts[places], column.index, dtype=object)
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
@@ -20,6 +28,8 @@ def to_csv(table: pd.DataFrame) -> bytes:
         row = ",".join(["%.10g"] * len(table.columns))
         lines = [",".join(table.columns), *(row % tuple(values) for values in table.to_numpy().tolist()), ""]
         return "\n".join(lines).encode()
+    if len(table) > _FEW_ROWS:
+        table = table.assign(**{name: _as_texts(table[name]) for name in table.select_dtypes("float64")})
     return table.to_csv(index=False, float_format="%.10g", lineterminator="\n").encode()
 
 

@@ -142,11 +142,12 @@ def split_table(case: Case, outcome: Outcome) -> pd.DataFrame:
     seen: Counter[tuple[int, int]] = Counter()
     in_part: defaultdict[tuple[int, int], float] = defaultdict(float)  # what spread flows did not send there
     if outcome.decisions.splits:
-        for flow, (group, path) in enumerate(zip(case.group_of.tolist(), outcome.paths, strict=True)):
-            if path and flow not in case.flows.pinned:
-                seen.update([(group, link) for link in shares_of(path)])
-                for link, share in path.shares.items() if isinstance(path, Spread) else ():
-                    in_part[group, link] += 1 - share
+        ways = enumerate(zip(case.group_of.tolist(), outcome.paths, strict=True))
+        taken = Counter(way for flow, way in ways if way[1] and flow not in case.flows.pinned)
+        for (group, path), flows in taken.items():
+            for link, share in shares_of(path or ()).items():
+                seen[group, link] += flows
+                in_part[group, link] += flows * (1 - share)
     names = {
         link: case.topology.next_hop_name(link)
         for links in case.topology.switch_links_from.values()

@@ -8,6 +8,8 @@ import pandas as pd
 
 from testbed.sweep.statistics import Mean, model_assisted
 
+_NO_SEEDS = pd.Series(dtype=float)
+
 
 class Pairing(NamedTuple):
     """Logarithms of a metric's ratio, by seed."""
@@ -18,9 +20,12 @@ class Pairing(NamedTuple):
     @classmethod
     def of(cls, runs: pd.DataFrame, model: pd.DataFrame, metric: str, policy: str, other: str) -> "Pairing":
         def log_ratios(table: pd.DataFrame) -> pd.Series:
-            values = table[table[metric] > 0].set_index("seed")
-            own, others = (values[metric][values.policy == name] for name in (policy, other))
-            return np.log((own / others).astype(float)).dropna()
+            if table.empty:
+                return _NO_SEEDS
+            rows = zip(table.policy.tolist(), table.seed.tolist(), table[metric].tolist(), strict=True)
+            values = {(name, seed): value for name, seed, value in rows if value and value > 0}
+            seeds = sorted(seed for name, seed in values if name == policy and (other, seed) in values)
+            return pd.Series(np.log([values[policy, seed] / values[other, seed] for seed in seeds]), seeds)
 
         return cls(log_ratios(runs), log_ratios(model))
 
@@ -35,8 +40,7 @@ class Pairing(NamedTuple):
     @property
     def assisted(self) -> Mean:
         """NaN unless the model ran on all the engine's seeds, and on more."""
-        errors = self.model_errors
-        if not 2 <= len(errors) == len(self.real) < len(self.model):
+        if not 2 <= len(self.real) < len(self.model) or len(errors := self.model_errors) < len(self.real):
             return Mean(math.nan)
         return model_assisted(errors, self.model)
 

@@ -197,15 +197,17 @@ class Results:
         (baseline, *others), runs = self.policies, variant.runs
         pairings = [variant.pairing(metric, policy, baseline) for policy in others]
         more_is_better = METRICS[metric].more_is_better
+        suspect = runs[runs.fidelity != "ok"]
+        suspects = set(zip(suspect.policy, suspect.seed, strict=True))
         concluded = conclusions([pairing.leading for pairing in pairings], more_is_better)
         for policy, pairing, conclusion in zip(others, pairings, concluded, strict=True):
             ratio, assisted = pairing.plain.as_ratio(), pairing.assisted.as_ratio()
             verdict, pairs = _verdict(ratio, more_is_better), len(pairing.real)
-            doubted = runs.seed[runs.policy.isin([policy, baseline]) & (runs.fidelity != "ok")]
+            doubted = sum(bool({(policy, seed), (baseline, seed)} & suspects) for seed in pairing.real.index)
             yield (
                 *variant.values.values(),
                 *(policy, baseline, metric, *ratio),
-                *(pairs, len(self.experiment["seeds"]) - pairs, int(pairing.real.index.isin(doubted).sum())),
+                *(pairs, len(self.experiment["seeds"]) - pairs, doubted),
                 *(verdict in (BETTER, WORSE), verdict, metric == self.primary, conclusion),
                 "model-assisted" if pairing.is_assisted else "plain",
                 *assisted,

@@ -116,7 +116,9 @@ class SandboxEngine(Engine):
             raise KeyboardInterrupt
         job.expected = predicted.sample_times[-1] * job.scaling.time
         if job.virtual:
-            worth = predicted.bytes.sum() / job.scaling.bytes / case.topology.payload_bytes // _PACKETS_PER_SAMPLE
+            worth = (
+                predicted.bytes.sum() / job.scaling.bytes / case.topology.payload_bytes // _PACKETS_PER_SAMPLE
+            )
             job.samples = int(np.clip(worth, _FEWEST_SAMPLES, MOST_SAMPLES))
         clock = "virtual time" if job.virtual else "real time"
         watcher.say(
