@@ -73,11 +73,13 @@ def _in_every(settings: tuple[Estimate, ...], shown: Estimate, low: float, high:
     found = {judgement.verdict for judgement in each}
     verdict = IN_PART if {HOLDS, FAILS} <= found else INCONCLUSIVE if len(found) > 1 else each[0].verdict
     shortfall = max(judgement.shortfall for judgement in each) if verdict == INCONCLUSIVE else 0.0
+    if verdict == INCONCLUSIVE:
+        shown = next(judgement.measured for judgement in each if judgement.verdict == INCONCLUSIVE)
     return Judgement("above, below", shown, verdict, shortfall)
 
 
 def above(limit: float, *settings: Estimate) -> Judgement:
-    """The least favourable setting is the one shown."""
+    """The least favourable setting is the one shown, or one that leaves the verdict open."""
     return _in_every(settings, min(settings), limit, math.inf)
 
 

@@ -158,7 +158,7 @@ def _balance_claim(findings: Findings, main: _Measured) -> None:
         f"Figure 2's measure of balance; SPF with hashed ties has {shown(main.mean(FAIR_SPF, 'busy_links'))}."
     )
     text = "It keeps more links highly utilised than SPF (further links)"
-    findings.claim(text, "> 0", judged, why, main=True, varied=varied)
+    findings.claim(text, "> 0", judged, why, main=True, varied=varied, paper_is_silent=True)
 
 
 def _gamma_claims(findings: Findings, main: _Measured, base: _Measured) -> None:
@@ -198,7 +198,7 @@ def _starvation_claims(findings: Findings, main: _Measured, local: _Measured) ->
         not engine_named(findings.engine).real_tcp, "The model's flows always share fairly."
     )
     text = "Figure 3: under SPF, about half the flows get under 3 Mb/s (%)"
-    findings.claim(text, 50, judged, why(FAIR_SPF), varied=varied)
+    findings.claim(text, 50, judged, why(FAIR_SPF), varied=varied, paper_is_silent=True)
 
 
 def _control(findings: Findings, study: Study) -> Callable[[], Section]:
