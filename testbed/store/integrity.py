@@ -48,7 +48,8 @@ def with_whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: table[name].round().astype("Int64") for name in _COUNTS if name in table})
 
 
-def _read(path: Path, shape: Shape) -> pd.DataFrame:
+def read_table(path: Path) -> pd.DataFrame:
+    shape = TABLES[path.stem]
     key, *_ = filled = shape.filled.split()
     table = read_csv(path, _TEXTS, [*filled, *shape.with_gaps.split()])
     for name in filled:
@@ -110,7 +111,7 @@ def read_tables(folder: Path, meta: dict[str, Any]) -> Tables:
     """The tables after the first three may have been deleted."""
     paths = {name: folder / f"{name}.csv" for name in TABLES}
     tables = {
-        name: _read(paths[name], shape)
+        name: read_table(paths[name])
         for name, shape in TABLES.items()
         if shape.numbered or paths[name].exists()
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from testbed.papers.namp.runs import FAST_HOSTS, PAPERS_HOSTS, PATTERNS, Setting, mean_reduction
 from testbed.report import charts
-from testbed.report.comparison_page import load_pooled, ratio_table
+from testbed.report.comparison_page import ratio_table
 from testbed.report.page import Picture, Section, Table, with_interval
 from testbed.sweep.statistics import geometric_interval, mean_interval
 
@@ -37,10 +37,8 @@ def _against_table_size(setting: Setting, hosts: str) -> Picture:
 
 
 def _fgt_distribution(setting: Setting, hosts: str) -> Picture:
-    runs = load_pooled(setting.results, setting.runs(hosts))
-    series = {
-        policy: 1e3 * np.concatenate([run.groups.fgt_s for run in group]) for policy, group in runs.items()
-    }
+    columns = {policy: setting.of_groups("fgt_s", policy, hosts) for policy in setting.results.policies}
+    series = {policy: 1e3 * np.concatenate(by_seed) for policy, by_seed in columns.items() if by_seed}
     figure_number = 8 if setting.pattern == "all-to-all" else 9
     caption = f"Figure {figure_number}, k={setting.k}: {setting.pattern}; {_HOSTS[hosts][1]}."
     return Picture(
@@ -52,9 +50,7 @@ def _fgt_distribution(setting: Setting, hosts: str) -> Picture:
 
 def group_megabytes(setting: Setting) -> list[np.ndarray]:
     """Per seed."""
-    runs = setting.runs()
-    pooled = load_pooled(setting.results, runs[runs.policy == "namp"]) if len(runs) else {}
-    return [run.groups.bytes.to_numpy(dtype=float) / 1e6 for run in pooled.get("namp", [])]
+    return [each / 1e6 for each in setting.of_groups("bytes", "namp")]
 
 
 def _summary(settings: list[Setting], hosts: str) -> Picture:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from testbed.store.integrity import read_table
 from testbed.sweep.results import Results
 from testbed.sweep.statistics import Estimate, Mean, as_reduction, geometric_interval
 
@@ -42,6 +43,12 @@ class Setting:
         if largest_table and "table_size" in runs:
             return runs[runs.table_size == max(self.results.experiment["vary"]["table_size"], key=int)]
         return runs
+
+    def of_groups(self, column: str, policy: str, hosts: str = PAPERS_HOSTS) -> list[np.ndarray]:
+        """Per seed. Reading each run's flows too would take minutes."""
+        runs = self.runs(hosts)
+        paths = (self.results.folder / name / "groups.csv" for name in runs.folder[runs.policy == policy])
+        return [read_table(path)[column].to_numpy(dtype=float) for path in paths]
 
     def ratios(
         self, baseline: str, hosts: str = PAPERS_HOSTS, policy: str = "namp", largest_table: bool = True
