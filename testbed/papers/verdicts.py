@@ -10,14 +10,17 @@ INCONCLUSIVE, NOT_TESTABLE = "inconclusive", "not testable"
 CLOSE = 0.2
 _MARGIN_OF_FIGURE, _MARGIN_OF_LIMIT = 0.1, 0.025  # how narrow an open claim's interval should become
 RULES = {
-    "gain": "Holds from 80% of the paper's gain on. In part if it is less, but above zero.",
+    "gain": (
+        "Holds from 80% of the paper's gain on. In part if it is less, but above zero. "
+        "Fails only if it is neither, and shown to be under 20% of the paper's."
+    ),
     "up to": (
         "As a gain, but of the best among the paper's settings, taken seed by seed and then averaged. "
         "In part if it is less, but the mean over the settings is above zero."
     ),
     "value": "Holds within 20% of the paper's value. In part if beyond that, but within a factor of 2.",
     "above, below": "Holds on the claimed side of the limit in every setting. In part if in only some.",
-    INCONCLUSIVE: "The interval reaches both into the range in which the claim holds, and out of it.",
+    INCONCLUSIVE: "The interval allows two of these verdicts.",
     NOT_TESTABLE: "The paper does not give what the test needs, or no policy could differ there.",
 }
 
@@ -55,7 +58,14 @@ def gain(measured: Estimate, paper: float) -> Judgement:
 
 def up_to(best: Estimate, mean: Estimate, paper: float) -> Judgement:
     """`best` is a mean over seeds too, so more seeds narrow it and cannot raise it."""
-    return _judged("up to", best, (1 - CLOSE) * paper, math.inf, _MARGIN_OF_FIGURE * paper, mean.low > 0)
+    margin = _MARGIN_OF_FIGURE * paper
+    judged = _judged("up to", best, (1 - CLOSE) * paper, math.inf, margin, mean.low > 0)
+    if judged.verdict == FAILS and mean.high > CLOSE * paper:  # too few seeds are no evidence against a gain
+        caveat = "The gain is less than the paper's; whether there is one is open."
+        return judged._replace(
+            verdict=INCONCLUSIVE, shortfall=(mean.high - mean.low) / 2 / margin, caveat=caveat
+        )
+    return judged
 
 
 def value(measured: Estimate, paper: float) -> Judgement:

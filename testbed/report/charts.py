@@ -38,9 +38,9 @@ def _log_scale(axes: Axes, which: str, low: float, high: float) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
-def _legend(axes: Axes) -> None:
+def _legend(axes: Axes, most_inside: int = 6) -> None:
     labelled = len(axes.get_legend_handles_labels()[0])
-    if labelled > 6:
+    if labelled > most_inside:
         height, place = 2.6 + 0.075 * (labelled + 2), axes.get_position()
         axes.figure.set_figheight(height)  # type: ignore[union-attr]
         axes.set_position((place.x0, place.y0 * 2.6 / height, place.width, place.height * 2.6 / height))
@@ -89,7 +89,7 @@ def bars(
         )
     axes.set_xticks(range(len(ticks)), [str(tick) for tick in ticks])
     axes.grid(axis="x", visible=False)
-    _legend(axes)
+    _legend(axes, most_inside=3)
     return figure
 
 

@@ -20,7 +20,7 @@ from testbed.papers.namp.runs import (
     PATTERNS,
     TABLE_SIZES,
     Setting,
-    best_reduction,
+    best_ratios,
     mean_reduction,
     sweep_name,
 )
@@ -117,7 +117,9 @@ def _cut(settings: list[Setting], baseline: str, hosts: str, paper: float) -> Ju
     mean = mean_reduction(settings, baseline, hosts)
     if len(settings) == 1 and settings[0].pattern != "one-to-one":
         return verdicts.gain(mean, paper)
-    return verdicts.up_to(best_reduction(settings, baseline, hosts), mean, paper)
+    return verdicts.up_to(
+        as_reduction(geometric_interval(best_ratios(settings, baseline, hosts))), mean, paper
+    )
 
 
 def _gain(findings: Findings, where: str, settings: list[Setting], baseline: str, main: bool = False) -> None:
@@ -131,9 +133,9 @@ def _gain(findings: Findings, where: str, settings: list[Setting], baseline: str
         at_bound, "The baseline ends within 5% of the bound, so no policy could gain much."
     )
     judged = judged.excused(all(each.pattern == "lognormal" for each in settings), _NO_SIZES)
-    if len(settings) == 1:
-        single = as_reduction(range_of_one(settings[0].best_ratios(baseline, PAPERS_HOSTS)))
-        judged = verdicts.on_one_network(judged, single, paper)
+    judged = verdicts.on_one_network(
+        judged, as_reduction(range_of_one(best_ratios(settings, baseline))), paper
+    )
     mean, ours = (mean_reduction(settings, baseline, policy=policy) for policy in ("namp", "joint"))
     why = f"On average it cuts {shown(mean, '%')}" + f", and joint {shown(ours, '%')}" * (
         not np.isnan(ours.value)

@@ -84,10 +84,9 @@ def _by_seed(ratios: list[pd.Series]) -> pd.DataFrame:
     return pd.concat([np.log(each).groupby("seed").mean() for each in ratios], axis=1).dropna()
 
 
-def best_reduction(settings: list[Setting], baseline: str, hosts: str = PAPERS_HOSTS) -> Estimate:
-    """What the paper's "up to" is: the best among the settings, with one network for each."""
-    best = _by_seed([setting.best_ratios(baseline, hosts) for setting in settings]).min(axis=1)
-    return as_reduction(Mean.of(best).as_ratio())
+def best_ratios(settings: list[Setting], baseline: str, hosts: str = PAPERS_HOSTS) -> pd.Series:
+    """What the paper's "up to" is, per seed: the best among the settings, with one network for each."""
+    return np.exp(_by_seed([setting.best_ratios(baseline, hosts) for setting in settings]).min(axis=1))
 
 
 def mean_reduction(
