@@ -213,3 +213,11 @@ def test_geant(policy):
         table_size=200,
     )
     assert (run.status, run.flows.path.notna().all()) == ("complete", True)
+
+
+@pytest.mark.parametrize("unit", ["packet", "flowlet,gap=20ms"])
+def test_one_flow_is_spread_in_real_time(unit):
+    flows = write("flows.csv", "src,dst,duration,rate\nh1,h3,3s,200K\n")
+    run = testbed.run(topo="leaf-spine,leaves=2,rate=10M", traffic=flows, policy=f"ecmp,per={unit}", scale=1)
+    sent = run.links.query("a == 'l1' and b in ('s1', 's2')").bytes
+    assert run.status == "complete" and sent.min() > 0.2 * sent.sum()
