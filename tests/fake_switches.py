@@ -132,11 +132,12 @@ class FakeNetwork:
             rule, table = max(found, key=lambda each: each.priority), None
             rule.byte_count += len(frame)
             for instruction in rule.instructions:
-                fields["metadata"] = getattr(instruction, "metadata", fields["metadata"])
                 table = getattr(instruction, "table_id", table)
                 for action in getattr(instruction, "actions", ()):
                     if isinstance(action, parser.NXActionMultipath):
                         fields["reg0"] = slot(action, frame, fields)
+                    elif getattr(action, "key", None) == "metadata":
+                        fields["metadata"] = action.value
                     elif isinstance(action, parser.OFPActionSetField):
                         assert action.key == "eth_dst"
                         frame = number(action.value).to_bytes(6, "big") + frame[6:]

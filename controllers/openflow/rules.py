@@ -89,9 +89,9 @@ def add(
     idle_timeout: int = 0,
 ) -> bytes:
     """A rule. With an idle timeout, the switch reports its removal."""
+    if tag is not None:  # an action, since a plain `ovs-ofctl dump-flows` cannot show the instruction
+        actions = [*actions, parser.OFPActionSetField(metadata=tag)]
     instructions = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, list(actions))] if actions else []
-    if tag is not None:
-        instructions.append(parser.OFPInstructionWriteMetadata(tag, _ALL_BITS))
     if goto is not None:
         instructions.append(parser.OFPInstructionGotoTable(goto))
     rule = parser.OFPFlowMod(

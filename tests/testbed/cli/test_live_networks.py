@@ -43,12 +43,12 @@ topos = {"own": Own}
 
 @pytest.mark.parametrize("policy", ["namp", "mlb-adaptive"])
 def test_the_shell_pings_around_a_failed_link(policy):
-    typed = "pingall\nlink l1 s1 down\nsh sleep 1\npingall\nsh ovs-ofctl dump-flows s2\nexit\n"
+    typed = "pingall\nlink l1 s1 down\nsh sleep 1\npingall\nsh ovs-ofctl dump-flows l1\nexit\n"
     line = f"shell --topo leaf-spine,leaves=2 --policy {policy} --table-size 10"
     done = subprocess.run([*COMMAND, *line.split()], input=typed, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     assert (done.stdout + done.stderr).count("0% dropped (12/12 received)") == 2
-    assert "nw_dst=10.0.1.0/24" in done.stdout + done.stderr
+    assert "nw_dst=10.0.2.0/24" in done.stdout + done.stderr
 
 
 def test_the_prompt_behaves_like_mininets():

@@ -29,6 +29,7 @@ _PIDFD_GETFD = 438  # on every architecture
 _RECEIVE_BUFFER, _SEND_BUFFER = 2 << 20, 1 << 29
 _PACKET_TRUESIZE = 2304
 _CACHE_CHECK_GAP = 0.1
+_WAKE_UPS = 10
 _CACHED_FLOWS = 2_000_000
 _TRANSACTION_BYTES = 600_000  # a command line holds 2 MB, with a pointer for each word
 # ovsdb-server must write to /tmp, which may be full, and in the virtual engine's guest is read-only.
@@ -130,6 +131,9 @@ class OpenVSwitch:
                 "ovs-vsctl",
                 *f"-- --id=@c create Controller {_CONTROLLER} -- set Bridge {bridge} controller=@c".split(),
             )
+            for _ in range(_WAKE_UPS):  # a connection that it has begun does not wake an idle daemon
+                time.sleep(0.05)
+                call("ovs-appctl", "version")
 
     def widen_sockets(self) -> None:
         """The userspace datapath sends on one socket for all ports, so by default one full queue drops
