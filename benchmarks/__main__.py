@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from benchmarks import controller, model, network, policies, spraying, tiny, virtual
+from benchmarks import assisted, controller, model, network, policies, scale, spraying, tiny, virtual
 from inputs.errors import RunError, unknown
 
 BENCHMARKS = {
@@ -16,6 +16,8 @@ BENCHMARKS = {
     "jumbo": spraying.jumbo_frames,
     "tiny-model": tiny.model_run,
     "tiny-virtual": tiny.virtual_run,
+    "scale": scale.grid,
+    "assisted": assisted.coverage,
 }
 
 

@@ -1,0 +1,51 @@
+"""Whether model-assisted intervals from a few real-TCP seeds hold what many seeds give."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import testbed
+from benchmarks.measuring import Result
+from testbed.sweep.results import Results
+from testbed.sweep.statistics import Mean
+
+_SEEDS, _FEW, _SUBSETS = 40, 6, 2000
+
+
+def _ratio(mean: Mean) -> str:
+    return "{:.3f} [{:.3f}, {:.3f}]".format(*mean.as_ratio())
+
+
+def coverage() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as out:
+        testbed.compare(
+            out=out,
+            engine="virtual",
+            topo="fat-tree,rate=1G..10G",
+            traffic="all-to-all,flows=1,size=200KB",
+            policies=["ecmp", "joint"],
+            seeds=_SEEDS,
+            jobs=os.cpu_count() or 1,
+        )
+        results = Results.load(Path(out))
+    (variant,) = results.variants()
+    whole = variant.pairing(results.primary, "joint", "ecmp")
+    rng = np.random.default_rng(1)
+    subsets = [whole.real.sample(_FEW, random_state=rng) for _ in range(_SUBSETS)]
+    # With the model on these seeds alone, the estimate is of their own mean; with more, of all seeds'.
+    for name, model in (("the same seeds", whole.model[whole.real.index]), ("all its seeds", whole.model)):
+        few = [whole._replace(real=real, model=model) for real in subsets]
+        plain, assisted = (
+            np.mean([abs(each.assisted.value - mean.value) <= each.assisted.margin for each in few])
+            for mean in (whole.plain, whole.assisted)
+        )
+        width = np.mean([each.assisted.margin for each in few]) / np.mean([each.plain.margin for each in few])
+        yield Result(
+            f"intervals from {_FEW} seeds, with the model on {name} ({len(model)})",
+            f"{width:.2f} of the plain width; {plain:.0%} hold the plain estimate from "
+            f"{len(whole.real)} seeds, {_ratio(whole.plain)}, and {assisted:.0%} the assisted one, "
+            f"{_ratio(whole.assisted)}",
+        )

@@ -1,0 +1,49 @@
+"""Whether the scale changes the answer on real TCP, and whether the verdict says so where it does."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+
+import testbed
+from benchmarks.measuring import Result
+
+_FINE, _COARSE = 100, 2000
+_WITHIN = 0.15
+_GRID = (
+    ("fat-tree", "all-to-all,flows=1,size=20KB", "ecmp"),
+    ("fat-tree", "all-to-all,flows=1,size=20KB", "joint"),
+    ("fat-tree", "one-to-one,flows=50,size=160KB", "namp"),
+    ("fat-tree", "incast,size=200KB", "ecmp"),
+    ("fat-tree", "permutation,size=1MB", "wcmp"),
+    ("fat-tree", "lognormal,flows=2,mu=11.5,sigma=0.8,clip=20KB..1MB", "ecmp"),
+    ("leaf-spine", "all-to-all,flows=2,size=30KB", "ecmp"),
+    ("leaf-spine", "all-to-all,flows=1,size=300KB", "wcmp"),
+    ("leaf-spine", "lognormal,flows=8,mu=11.5,sigma=0.8,clip=20KB..1MB", "ecmp"),
+    ("leaf-spine", "stride,duration=2s", "ecmp"),
+    ("leaf-spine", "random,senders=1,duration=0.2s..1s,time=2s", "ecmp"),
+)
+
+
+def grid() -> Iterator[Result]:
+    for family, traffic, policy in _GRID:
+        with tempfile.TemporaryDirectory() as out:
+            runs, _ = testbed.compare(
+                out=out,
+                engine="virtual",
+                topo=f"{family},rate=1G..10G",
+                traffic=traffic,
+                policies=[policy],
+                seeds=5,
+                vary={"scale": [_FINE, _COARSE]},
+                jobs=os.cpu_count() or 1,
+            )
+        metric = "throughput_mean_mbps" if "duration" in traffic else "fgt_mean_s"
+        fine, coarse = (runs[runs.scale.astype(float) == scale] for scale in (_FINE, _COARSE))
+        ratio = coarse[metric].mean(skipna=False) / fine[metric].mean(skipna=False)
+        fine_ok, coarse_ok = ((each.fidelity == "ok").sum() for each in (fine, coarse))
+        yield Result(
+            f"{family}, {traffic}, {policy}: {metric} at scale {_COARSE} over {_FINE}",
+            f"{ratio:.2f}; ok: {fine_ok} of {len(fine)} at {_FINE}, and {coarse_ok} at {_COARSE}",
+            f"all ok at {_FINE}, and within {_WITHIN:.0%} or all suspect at {_COARSE}",
+            bool(fine_ok == len(fine) and (abs(ratio - 1) <= _WITHIN or coarse_ok == 0)),
+        )
