@@ -62,7 +62,8 @@ def test_tcp_memory_beyond_the_machines_limit_is_suspect(monkeypatch, tmp_path):
     monkeypatch.setattr(
         "testbed.engines.sandbox.verdict.machine_signs.TCP_MEM", tmp_path / write("tcp_mem", "1 2 3")
     )
-    run = testbed.run(topo="leaf-spine,rate=5M", traffic="one-to-one,flows=4,size=200KB", scale=1)
+    # The kernel counts TCP's pages a megabyte at a time on each CPU, so the flows must hold several.
+    run = testbed.run(topo="leaf-spine,rate=20M", traffic="one-to-one,flows=200,size=50KB", scale=1)
     assert any("net.ipv4.tcp_mem" in reason for reason in run.fidelity["reasons"])
 
 
