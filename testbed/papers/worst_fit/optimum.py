@@ -1,5 +1,11 @@
 """The worst-fit paper's integer program (equations 1 to 3), solved by HiGHS on small cases."""
 
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -18,6 +24,19 @@ SMALL_CASE = Scenario(
 )
 
 
+@contextmanager
+def _muted() -> Iterator[None]:
+    """Whatever its options, HiGHS prints debugging lines from C, which would spoil `--json`."""
+    sys.stdout.flush()
+    with open(os.dup(1), "wb") as kept, open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            ctypes.CDLL(None).fflush(None)
+            os.dup2(kept.fileno(), 1)
+
+
 def _optimum(case: Case) -> float:
     network, flows = Network(case.topology), [case.flow(number) for number in range(len(case.flows))]
     columns = [
@@ -31,13 +50,8 @@ def _optimum(case: Case) -> float:
     load[:, -1] = -1  # the last column is the greatest load
     is_load = np.eye(len(columns) + 1)[-1]
     constraints = [LinearConstraint(load, ub=0), LinearConstraint(chosen, 1, 1)]
-    solution = milp(
-        is_load,
-        constraints=constraints,
-        integrality=1 - is_load,
-        bounds=Bounds(0, np.inf),
-        options={"presolve": False},  # undoing it, HiGHS may print to standard output
-    )
+    with _muted():
+        solution = milp(is_load, constraints=constraints, integrality=1 - is_load, bounds=Bounds(0, np.inf))
     if not solution.success:
         raise RunError(f"HiGHS did not solve the integer program: {solution.message}")
     return float(solution.mip_dual_bound)

@@ -1,5 +1,7 @@
 """Worst-fit, its baselines, and Hedera."""
 
+import ctypes
+
 import numpy as np
 import pytest
 from helpers import case_of, model, write
@@ -60,6 +62,15 @@ def test_link_selections_without_backtracking_on_k16(in_pod, expected):
     for a, b in zip(src, draw_pairs(src, 16, in_pod, rng), strict=True):
         policy.place(flow(policy, a + 1, b + 1, 1e4))
     assert policy.summary()["selections_per_flow"] == pytest.approx(expected, abs=0.025)
+
+
+def test_the_ilp_solver_prints_nothing(capfd):
+    from testbed.papers.worst_fit.optimum import max_loads
+
+    max_loads(22)  # one on which HiGHS does
+    print("after")
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr().out == "after\n"
 
 
 def test_worst_fit_is_near_the_ilp_optimum_and_never_below_it():
