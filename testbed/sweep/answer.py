@@ -1,6 +1,5 @@
 """What a comparison comes to, in words: which policy to use, by how much it wins, and whether to trust it."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -74,6 +73,11 @@ def _ties(standings: list[Standing]) -> list[str]:
     ]
 
 
+def _winner(standings: list[Standing]) -> Standing | None:
+    winners = [each for each in standings if each.conclusion == BETTER]
+    return max(winners, key=lambda each: abs(each.pairing.leading.value), default=None)
+
+
 def _choice(results: Results, variant: Variant, standings: list[Standing]) -> tuple[str, list[str]]:
     metric, baseline = METRICS[results.primary], results.policies[0]
     if not standings:
@@ -83,15 +87,13 @@ def _choice(results: Results, variant: Variant, standings: list[Standing]) -> tu
         one_seed = len(results.experiment["seeds"]) == 1
         return "No answer", ["one seed gives no interval; add --seeds" if one_seed else "too few usable runs"]
     unjudged = _listed(untried, "has too few usable runs", "have too few usable runs")
-    winners = [each for each in standings if each.conclusion == BETTER]
-    if not winners:
+    if (best := _winner(standings)) is None:
         is_open = _with(standings, INCONCLUSIVE) or untried
         worse = _listed(
             _with(standings, WORSE), *(f"{verb} worse in {metric.label}" for verb in ("is", "are"))
         )
         choice = f"Nothing is shown to beat {baseline}" if is_open else f"Keep {baseline}"
         return choice, [*_ties(standings), *worse, *unjudged]
-    best = max(winners, key=lambda each: abs(each.pairing.leading.value))
     verb = "raises" if metric.more_is_better else "cuts"
     gain = f"it {verb} {metric.label} by {_gain(best.pairing.leading.as_ratio(), metric)} against {baseline}"
     if best.pairing.is_assisted:
@@ -139,10 +141,9 @@ def answers(results: Results) -> list[Answer]:
 
 
 def distance_from_bound(answer: Answer) -> str:
-    """Of the policy that comes nearest, and of the baseline."""
-    if not answer.over_bound:
-        return ""
-    nearest = min(answer.over_bound, key=answer.over_bound.__getitem__)
-    text = f"{nearest} ends at {answer.over_bound[nearest]:.2f} times the bound"
-    baseline = answer.over_bound.get(answer.baseline, math.nan)
-    return f"{text}." if nearest == answer.baseline else f"{text}, {answer.baseline} at {baseline:.2f}."
+    """Of the policy that the answer names, and of the baseline."""
+    winner = _winner(answer.standings)
+    named = [winner.policy, answer.baseline] if winner else [answer.baseline]
+    ends = [(policy, answer.over_bound[policy]) for policy in named if policy in answer.over_bound]
+    forms = ("{} ends at {:.2f} times the bound", ", {} at {:.2f}")
+    return "".join(form.format(*end) for form, end in zip(forms, ends, strict=False)) + "." * bool(ends)

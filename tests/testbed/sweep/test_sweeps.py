@@ -176,6 +176,18 @@ def test_the_output_ends_with_the_answer_in_the_chosen_metric():
     assert "No answer: one seed" in cli(f"{BASE} --out one").out
 
 
+def test_the_distance_from_the_bound_is_that_of_the_policy_to_use():
+    """Here `ksp` ends first, while `vlb` wins in the mean."""
+    answer = cli(
+        "compare --engine model --topo xpander,degree=8,lift=4,hosts_per_switch=8 --policy ecmp --policy vlb "
+        "--policy ksp --traffic one-to-one,flows=200 --seeds 5 --metric fct_mean_s --jobs 1 --out c"
+    )
+    choice, trust = answer.out.splitlines()[-2:]
+    assert choice.startswith("Use vlb")
+    assert trust.split()[:3] == ["vlb", "ends", "at"]
+    assert "times the bound, ecmp at 1.00." in trust
+
+
 def as_released(folder):
     """Rewrites a comparison as format 1 first stored it, with no word of a method."""
     for path in [Path(folder, "experiment.json"), *Path(folder).glob("runs/*/run.json")]:
