@@ -137,7 +137,8 @@ def _gain(findings: Findings, where: str, settings: list[Setting], baseline: str
         judged, as_reduction(range_of_one(best_ratios(settings, baseline))), paper
     )
     mean, ours = (mean_reduction(settings, baseline, policy=policy) for policy in ("namp", "joint"))
-    why = f"On average it cuts {shown(mean, '%')}" + f", and joint {shown(ours, '%')}" * (
+    over = f" over {len(settings)} of the paper's {len(CUTS)} workloads" * (len(settings) > 1)
+    why = f"On average{over} it cuts {shown(mean, '%')}" + f", and joint {shown(ours, '%')}" * (
         not np.isnan(ours.value)
     )
     text = (
