@@ -42,10 +42,15 @@ def test_the_wheel_runs_a_shipped_scenario_outside_the_checkout(site, engine):
 def test_an_install_with_nowhere_to_keep_compiled_code(site):
     """Files stand where numba would make its folders, which stops root too."""
     shutil.copytree(site, "locked", ignore=shutil.ignore_patterns("__pycache__"))
-    Path("locked/testbed/engines/model/__pycache__").touch()
+    for package in Path("locked").glob("**/__init__.py"):
+        package.with_name("__pycache__").touch()
     keys = {"engine": "model", "traffic": "all-to-all"}
     run_installed(
         Path("locked").resolve(), keys, XDG_CACHE_HOME="/dev/null", MPLCONFIGDIR=matplotlib.get_cachedir()
+    )
+    environment = os.environ | {"PYTHONPATH": "locked", "XDG_CACHE_HOME": "/dev/null"}
+    subprocess.run(
+        [sys.executable, "-c", "import testbed.papers.worst_fit.load"], env=environment, check=True
     )
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from numba import njit
 from pydantic import Field
 
 from controllers.catalog import build_policy
 from controllers.policies.fit import FitPolicy
 from controllers.policy import Flow
 from inputs.spec import Count, Duration, Params, Rate, RateRange, SizeRange, Time, random_stream
+from testbed.engines.model.tiers import machine_code
 from testbed.papers.packets import END, PacketSimulator
 from topos.catalog import build_topology
 
@@ -42,7 +42,7 @@ def draw_pairs(src: np.ndarray, k: int, in_pod: float | None, rng: np.random.Gen
     return np.where(rng.random(len(src)) < in_pod, near, (first + rng.integers(pod, hosts, len(src))) % hosts)
 
 
-@njit(cache=True)
+@machine_code
 def _admissible(
     src: np.ndarray, dst: np.ndarray, demand: np.ndarray, hosts: int, capacity: float
 ) -> np.ndarray:
@@ -55,7 +55,7 @@ def _admissible(
     return fits
 
 
-@njit(cache=True)
+@machine_code
 def mmpp_arrivals(
     per_second: np.ndarray,
     high: np.ndarray,
