@@ -1,6 +1,5 @@
 """Whether model-assisted intervals from a few real-TCP seeds hold what many seeds give."""
 
-import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,14 +8,11 @@ import numpy as np
 
 import testbed
 from benchmarks.measuring import Result
+from testbed.report.page import with_interval
 from testbed.sweep.results import Results
-from testbed.sweep.statistics import Mean
+from testbed.sweep.workers import usable_cores
 
 _SEEDS, _FEW, _SUBSETS = 40, 6, 2000
-
-
-def _ratio(mean: Mean) -> str:
-    return "{:.3f} [{:.3f}, {:.3f}]".format(*mean.as_ratio())
 
 
 def coverage() -> Iterator[Result]:
@@ -28,11 +24,14 @@ def coverage() -> Iterator[Result]:
             traffic="all-to-all,flows=1,size=200KB",
             policies=["ecmp", "joint"],
             seeds=_SEEDS,
-            jobs=os.cpu_count() or 1,
+            jobs=usable_cores(),
         )
         results = Results.load(Path(out))
     (variant,) = results.variants()
     whole = variant.pairing(results.primary, "joint", "ecmp")
+    plain_ratio, assisted_ratio = (
+        with_interval(*mean.as_ratio(), decimals=3) for mean in (whole.plain, whole.assisted)
+    )
     rng = np.random.default_rng(1)
     subsets = [whole.real.sample(_FEW, random_state=rng) for _ in range(_SUBSETS)]
     # With the model on these seeds alone, the estimate is of their own mean; with more, of all seeds'.
@@ -46,6 +45,5 @@ def coverage() -> Iterator[Result]:
         yield Result(
             f"intervals from {_FEW} seeds, with the model on {name} ({len(model)})",
             f"{width:.2f} of the plain width; {plain:.0%} hold the plain estimate from "
-            f"{len(whole.real)} seeds, {_ratio(whole.plain)}, and {assisted:.0%} the assisted one, "
-            f"{_ratio(whole.assisted)}",
+            f"{len(whole.real)} seeds, {plain_ratio}, and {assisted:.0%} the assisted one, {assisted_ratio}",
         )

@@ -1,11 +1,11 @@
 """Whether the scale changes the answer on real TCP, and whether the verdict says so where it does."""
 
-import os
 import tempfile
 from collections.abc import Iterator
 
 import testbed
 from benchmarks.measuring import Result
+from testbed.sweep.workers import usable_cores
 
 _FINE, _COARSE = 100, 2000
 _WITHIN = 0.15
@@ -35,7 +35,7 @@ def grid() -> Iterator[Result]:
                 policies=[policy],
                 seeds=5,
                 vary={"scale": [_FINE, _COARSE]},
-                jobs=os.cpu_count() or 1,
+                jobs=usable_cores(),
             )
         metric = "throughput_mean_mbps" if "duration" in traffic else "fgt_mean_s"
         fine, coarse = (runs[runs.scale.astype(float) == scale] for scale in (_FINE, _COARSE))

@@ -19,7 +19,7 @@ _Input = TypeVar("_Input")
 _Output = TypeVar("_Output")
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -45,7 +45,7 @@ class Workers:
         self._stack.close()
 
     def _processes(self, worth_it: bool) -> int:
-        return self._jobs or (_cores() if worth_it or self._client else 1)
+        return self._jobs or (usable_cores() if worth_it or self._client else 1)
 
     def map(
         self,
@@ -74,7 +74,7 @@ class Workers:
         real_tcp = any(engine.real_tcp for engine in size.engines)
         processes = self._processes(real_tcp or size.flows > _WORTH_A_CLUSTER)
         if real_tcp:
-            processes = min(processes, _cores())
+            processes = min(processes, usable_cores())
         if any(engine.real_time for engine in size.engines) and not self.is_remote:
             if (self._jobs or 1) > 1:
                 watcher.say("real-time emulations run one at a time on a machine, whatever --jobs says")
