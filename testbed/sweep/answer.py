@@ -144,6 +144,9 @@ def distance_from_bound(answer: Answer) -> str:
     """Of the policy that the answer names, and of the baseline."""
     winner = _winner(answer.standings)
     named = [winner.policy, answer.baseline] if winner else [answer.baseline]
-    ends = [(policy, answer.over_bound[policy]) for policy in named if policy in answer.over_bound]
-    forms = ("{} ends at {:.2f} times the bound", ", {} at {:.2f}")
-    return "".join(form.format(*end) for form, end in zip(forms, ends, strict=False)) + "." * bool(ends)
+    measured = [policy for policy in named if policy in answer.over_bound]
+    if not measured:
+        return ""
+    first, *others = measured
+    rest = "".join(f", {policy} at {answer.over_bound[policy]:.2f}" for policy in others)
+    return f"{first} ends at {answer.over_bound[first]:.2f} times the bound{rest}."
